@@ -1,0 +1,1 @@
+"""Electricity meters on a timed Modbus line, written from the makers' documents."""

@@ -1,0 +1,1 @@
+"""One simulated meter family per module or package."""

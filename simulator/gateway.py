@@ -1,0 +1,109 @@
+"""The part of a Modbus TCP gateway that is master of the serial line."""
+
+import asyncio
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Literal
+
+from .bursts import EXCEPTION_CODES, Burst, exception
+from .faults import Fault
+from .framing import encode, encode_tcp
+from .line import BROADCAST, Line
+from .meter import ILLEGAL_FUNCTION
+from .timers import Timers
+
+VENDOR_FUNCTIONS = frozenset({0x44, 0x45})
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Transaction:
+    """A client's request, and the way back to that client."""
+
+    number: int
+    unit: int
+    request: bytes
+    write: Callable[[bytes], None]
+
+    def refuse(self, code: int) -> None:
+        """Answer with an exception of the gateway's own."""
+        self.write(encode_tcp(self.number, self.unit, exception(self.request, code)))
+
+
+class Gateway:
+    """Puts its clients' requests on a line, one at a time."""
+
+    def __init__(
+        self,
+        line: Line,
+        *,
+        timeout: float,
+        reports_timeout: bool,
+        vendor_functions: Literal["pass", "refuse", "ignore"],
+        restamps_late: bool,
+    ) -> None:
+        self.timeout = timeout
+        self.reports_timeout = reports_timeout
+        self.vendor_functions = vendor_functions
+        self.restamps_late = restamps_late
+        self._line = line
+        self._queue: deque[Transaction] = deque()
+        self._current: Transaction | None = None
+        self._timers = Timers()
+
+    def submit(self, transaction: Transaction) -> None:
+        """Queue a request."""
+        if (
+            transaction.request[0] not in VENDOR_FUNCTIONS
+            or self.vendor_functions == "pass"
+        ):
+            self._queue.append(transaction)
+            if self._current is None:
+                self._send_next()
+        elif self.vendor_functions == "refuse":
+            transaction.refuse(ILLEGAL_FUNCTION)
+
+    def reset(self) -> None:
+        """Forget every request."""
+        self._queue.clear()
+        self._send_next()
+
+    def _send_next(self) -> None:
+        self._timers.cancel()
+        self._current = None
+        if not self._queue or self._waits_for_line(self._send_next):
+            return
+        self._current = current = self._queue.popleft()
+        frame = encode(self._line.framing, current.unit, current.request)
+        end = self._line.send(frame, partial(self._heard, current))
+        if current.unit == BROADCAST:
+            self._timers.call_at(end, self._send_next)
+        else:
+            self._timers.call_at(end + self.timeout, self._give_up)
+
+    def _waits_for_line(self, then: Callable[[], None]) -> bool:
+        now = asyncio.get_running_loop().time()
+        if (free := self._line.free_at(now)) <= now:
+            return False
+        self._timers.call_at(free, then)
+        return True
+
+    def _give_up(self) -> None:
+        # A reply that began in time is heard out.
+        if self._waits_for_line(self._give_up):
+            return
+        if self._current and self.reports_timeout:
+            self._current.refuse(EXCEPTION_CODES[Fault.GATEWAY_TARGET])
+        self._send_next()
+
+    def _heard(self, cause: Transaction, burst: Burst, last: bool) -> None:
+        owner = self._current if self.restamps_late else cause
+        if owner is None or not burst.passes_gateway:
+            return
+        number = owner.number
+        if burst.foreign and not self.restamps_late:
+            number ^= 0x8000
+        owner.write(burst.shape(encode_tcp(number, burst.unit, burst.pdu)))
+        if last and owner is self._current:
+            self._send_next()

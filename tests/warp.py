@@ -1,0 +1,200 @@
+"""Virtual time: the event loop jumps to its next timer whenever it is idle.
+
+Between jumps the clocks stand still, so a busy machine changes no test's timing.
+"""
+
+import asyncio
+from contextlib import contextmanager
+from datetime import UTC, datetime, timedelta
+import fcntl
+import math
+import select
+import selectors
+import socket
+import termios
+import threading
+import time
+from unittest.mock import patch
+
+import freezegun
+from homeassistant.components.recorder import Recorder
+import pytest
+
+from simulator.meter import Meter
+
+PATIENCE = 3.0
+"""Real seconds to wait for a thread. It may be waiting for a timer itself, so time
+then runs at its real speed until the thread is done."""
+RECORDER_LEAD = 1.0
+"""Virtual seconds by which the loop may be ahead of the recorder's thread."""
+GLANCE = 0.001
+
+
+def real_time():
+    """Return monotonic seconds that no warp touches."""
+    return time.clock_gettime(time.CLOCK_MONOTONIC)
+
+
+class _RecorderMark:
+    """A recorder task that shows when the queue before it has been worked off."""
+
+    commit_before = False
+
+    def __init__(self, recorder):
+        self.recorder = recorder
+        self.reached = threading.Event()
+        recorder.queue_task(self)
+
+    def run(self, instance):
+        self.reached.set()
+
+
+class Warp:
+    """The clocks of a warped loop."""
+
+    def __init__(self, loop, freezer, now):
+        self._loop = loop
+        self._selector = loop._selector  # noqa: SLF001
+        self._real_select = self._selector.select
+        self._real_run_in_executor = loop.run_in_executor
+        self._freezer = freezer
+        self._now = now
+        self._jobs = set()
+        self._marks = []
+        self._recorder_seen = -math.inf
+        self._waiting_since = None
+        self.move_to(datetime.now(UTC))
+
+    def time(self):
+        """Return the virtual Unix time."""
+        return self._wall.timestamp() + (self._now - self._wall_set)
+
+    def monotonic(self):
+        """Return the loop's virtual time."""
+        return self._now
+
+    def move_to(self, moment):
+        """Set the wall clock to an aware datetime. Timers keep their deadlines."""
+        self._wall, self._wall_set = moment.astimezone(UTC), self._now
+        self._advance(0)
+
+    def run_in_executor(self, executor, function, *args):
+        def job():
+            # A cancelled future leaves its thread running.
+            self._jobs.add(job)
+            try:
+                return function(*args)
+            finally:
+                self._jobs.discard(job)
+
+        future = self._real_run_in_executor(executor, job)
+        self._jobs.add(future)
+        future.add_done_callback(self._jobs.discard)
+        return future
+
+    def select(self, timeout):
+        if timeout is None or timeout <= 0:
+            return self._real_select(timeout)
+        # Whoever has finished has already made a descriptor ready, so look last.
+        busy = self._jobs or self._sockets_busy() or self._recorder_busy(timeout)
+        self._flush_ptys()
+        if events := self._real_select(0):
+            self._waiting_since = self._waiting_since if busy else None
+            return events
+        if busy:
+            return self._wait(timeout)
+        self._waiting_since = None
+        self._advance(timeout)
+        return []
+
+    def _advance(self, seconds):
+        self._now += seconds
+        self._freezer.move_to(
+            self._wall + timedelta(seconds=self._now - self._wall_set)
+        )
+
+    def _wait(self, timeout):
+        start = real_time()
+        self._waiting_since = self._waiting_since or start
+        events = self._real_select(GLANCE)
+        if start - self._waiting_since > PATIENCE:
+            self._advance(min(timeout, real_time() - start))
+        return events
+
+    def _flush_ptys(self):
+        """Wait for the kernel worker that carries a pty's bytes, as only poll does."""
+        poll = select.poll()
+        for fd in self._selector.get_map():
+            poll.register(fd, select.POLLIN)
+        poll.poll(0)
+
+    def _sockets_busy(self):
+        """Return whether a connection or some bytes have yet to reach their peer."""
+        keys = self._selector.get_map().values()
+        if any(key.events & selectors.EVENT_WRITE for key in keys):
+            return True
+        sockets = [
+            sock
+            for transport in self._loop._transports.values()  # noqa: SLF001
+            if not transport.is_closing()
+            and (sock := transport.get_extra_info("socket"))
+            and (sock.family, sock.type) == (socket.AF_INET, socket.SOCK_STREAM)
+        ]
+        if not any(map(_unacknowledged, sockets)):
+            return False
+        for sock in sockets:
+            sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 1)
+        return any(map(_unacknowledged, sockets))
+
+    def _recorder_busy(self, jump):
+        if not self._marks:
+            if self._now + jump <= self._recorder_seen + RECORDER_LEAD:
+                return False
+            self._marks = [
+                _RecorderMark(thread)
+                for thread in threading.enumerate()
+                if isinstance(thread, Recorder)
+            ]
+        self._marks = [
+            mark
+            for mark in self._marks
+            if not mark.reached.wait(GLANCE) and mark.recorder.is_alive()
+        ]
+        if not self._marks:
+            self._recorder_seen = self._now
+        return bool(self._marks)
+
+
+def _unacknowledged(sock):
+    return any(fcntl.ioctl(sock.fileno(), termios.TIOCOUTQ, bytes(4)))
+
+
+@contextmanager
+def warp(loop, start=None):
+    """Warp a loop and the wall clock, which starts now or at an aware datetime."""
+    loop_time = loop.time()
+    with (
+        freezegun.freeze_time(start, ignore=["_pytest", "pytest_timeout"]) as freezer,
+        # Else freezegun walks the stack at each call, and gives threads real time.
+        patch.object(freezegun.api, "call_stack_inspection_limit", 0),
+    ):
+        clock = Warp(loop, freezer, loop_time)
+        loop.time = clock.monotonic
+        try:
+            with (
+                patch.object(loop._selector, "select", clock.select),  # noqa: SLF001
+                patch.object(loop, "run_in_executor", clock.run_in_executor),
+                patch.dict(Meter.__init__.__kwdefaults__, clock=clock.time),
+            ):
+                yield clock
+        finally:
+            # The loop's time must not fall back behind timers that are still set.
+            lead = clock.monotonic() - real_time()
+            loop.time = lambda: real_time() + lead
+
+
+@pytest.fixture(name="warp")
+async def warp_fixture(request):
+    """Warp the test's loop. An indirect parameter is the wall clock's start."""
+    with warp(asyncio.get_running_loop(), getattr(request, "param", None)) as clock:
+        yield clock

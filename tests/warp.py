@@ -96,14 +96,11 @@ class Warp:
         if timeout is None or timeout <= 0:
             return self._real_select(timeout)
         # Whoever has finished has already made a descriptor ready, so look last.
-        busy = self._jobs or self._sockets_busy() or self._recorder_busy(timeout)
-        self._flush_ptys()
-        if events := self._real_select(0):
-            self._waiting_since = self._waiting_since if busy else None
-            return events
-        if busy:
+        if self._jobs or self._sockets_busy() or self._recorder_busy(timeout):
             return self._wait(timeout)
         self._waiting_since = None
+        if self._input_waits():
+            return self._real_select(GLANCE)
         self._advance(timeout)
         return []
 
@@ -121,12 +118,12 @@ class Warp:
             self._advance(min(timeout, real_time() - start))
         return events
 
-    def _flush_ptys(self):
-        """Wait for the kernel worker that carries a pty's bytes, as only poll does."""
+    def _input_waits(self):
+        """Ask poll: unlike epoll, it waits for the worker that moves a pty's bytes."""
         poll = select.poll()
         for fd in self._selector.get_map():
             poll.register(fd, select.POLLIN)
-        poll.poll(0)
+        return bool(poll.poll(0))
 
     def _sockets_busy(self):
         """Return whether a connection or some bytes have yet to reach their peer."""

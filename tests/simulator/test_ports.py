@@ -1,7 +1,6 @@
 """The serial adapter and the gateways."""
 
 import asyncio
-from pathlib import Path
 import sys
 
 from pymodbus import FramerType

@@ -1,0 +1,1 @@
+"""The wire. Knows no meter and no Home Assistant."""

@@ -1,0 +1,56 @@
+"""What can go wrong between us and a device."""
+
+from enum import IntEnum
+
+
+class ExceptionCode(IntEnum):
+    """The standard Modbus exception codes."""
+
+    ILLEGAL_FUNCTION = 0x01
+    ILLEGAL_ADDRESS = 0x02
+    ILLEGAL_VALUE = 0x03
+    DEVICE_FAILURE = 0x04
+    ACKNOWLEDGE = 0x05
+    BUSY = 0x06
+    GATEWAY_PATH = 0x0A
+    GATEWAY_TARGET = 0x0B
+
+
+class BusError(Exception):
+    """An exchange failed."""
+
+
+class PortError(BusError):
+    """The port or gateway cannot be opened, or went away."""
+
+
+class PortMissingError(PortError):
+    """No such serial port exists."""
+
+
+class PortBusyError(PortError):
+    """Another program holds the serial port."""
+
+
+class PortDeniedError(PortError):
+    """We are not allowed to open the serial port."""
+
+
+class NoReplyError(BusError):
+    """The device gave no usable reply. A write may still have been carried out."""
+
+
+class GarbledReplyError(NoReplyError):
+    """Bytes came, but not the reply."""
+
+
+class DoubtfulReplyError(NoReplyError):
+    """The only reply that came could belong to an earlier request."""
+
+
+class RefusedError(BusError):
+    """The device answered with a Modbus exception."""
+
+    def __init__(self, code: int) -> None:
+        super().__init__(f"Modbus exception {code:#04x}")
+        self.code = code

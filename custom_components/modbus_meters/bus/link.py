@@ -1,0 +1,71 @@
+"""The least that a way to the wire has to offer."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+EXCEPTION_FLAG = 0x80
+MAX_PDU_SIZE = 253
+
+
+@dataclass(frozen=True, slots=True)
+class Request:
+    """A PDU for one device, and what its reply has to look like."""
+
+    unit_id: int
+    pdu: bytes
+    reply_prefix: bytes
+    reply_size: int | None
+    """Bytes in the reply's PDU, where that is known in advance."""
+
+    def is_answered_by(self, pdu: bytes) -> bool:
+        """Return whether a PDU has the shape of a reply or a refusal."""
+        if len(pdu) == 2 and pdu[0] == self.pdu[0] | EXCEPTION_FLAG:
+            return True
+        return pdu.startswith(self.reply_prefix) and self.reply_size in (None, len(pdu))
+
+    def looks_like(self, other: Request) -> bool:
+        """Return whether two different requests get replies of the same shape."""
+        return (
+            self.unit_id == other.unit_id
+            and self.reply_prefix == other.reply_prefix
+            and self.pdu != other.pdu
+        )
+
+
+@dataclass(frozen=True, slots=True)
+class Timing:
+    """How long things take on a line, in seconds."""
+
+    byte: float
+    """One byte of a PDU; ASCII framing sends two characters for it."""
+    silence: float
+    """The quiet that must separate two frames."""
+    frame_overhead: float
+    """A frame's address, checksum and delimiters."""
+
+    def wire_time(self, request_size: int, reply_size: int) -> float:
+        """Return the time for which two PDUs occupy the line."""
+        return (request_size + reply_size) * self.byte + 2 * self.frame_overhead
+
+
+class Link(Protocol):
+    """Carries one request at a time, and opens itself when needed."""
+
+    timing: Timing
+    last_sent: float
+    """The loop time at which the latest request went out."""
+
+    async def open(self) -> None:
+        """Open the port unless it is open, or raise `PortError`."""
+
+    async def exchange(self, request: Request, timeout: float) -> bytes:
+        """Return the reply's PDU, which may be a refusal, or raise `BusError`.
+
+        The timeout is the device's alone: the link adds the time on the wire.
+        """
+
+    def safe_from(self, request: Request) -> float:
+        """Return the loop time from which a request's reply can be told apart."""
+
+    async def close(self) -> None:
+        """Release the port."""

@@ -1,0 +1,100 @@
+"""Opens and closes serial ports and sockets without blocking the event loop."""
+
+import asyncio
+from contextlib import suppress
+import errno
+import os
+import termios
+
+from pymodbus.transport.serialtransport import SerialTransport
+
+from .errors import PortBusyError, PortDeniedError, PortError, PortMissingError
+from .settings import LinkSettings, NetworkSettings, SerialSettings
+
+CONNECT_TIMEOUT = 5
+
+_SERIAL_ERRORS: dict[int | None, type[PortError]] = {
+    errno.ENOENT: PortMissingError,
+    errno.ENODEV: PortMissingError,
+    errno.ENXIO: PortMissingError,
+    errno.EBUSY: PortBusyError,
+    errno.EAGAIN: PortBusyError,
+    errno.EACCES: PortDeniedError,
+    errno.EPERM: PortDeniedError,
+}
+
+
+async def open_port(
+    settings: LinkSettings, protocol: asyncio.Protocol
+) -> asyncio.Transport:
+    """Return an open transport, or raise the `PortError` that names the cause."""
+    if isinstance(settings, SerialSettings):
+        return await _open_serial(settings, protocol)
+    return await _connect(settings, protocol)
+
+
+async def close_port(transport: asyncio.Transport) -> None:
+    """Close a transport, so that the port can be opened again at once."""
+    if isinstance(transport, SerialTransport) and transport.sync_serial:
+        # The last close of a port waits for its output to drain.
+        last_handle = os.dup(transport.sync_serial.fileno())
+        transport.close()
+        with suppress(OSError):
+            await asyncio.shield(
+                asyncio.get_running_loop().run_in_executor(None, os.close, last_handle)
+            )
+    else:
+        transport.abort()
+        await asyncio.sleep(0)
+
+
+async def _connect(
+    settings: NetworkSettings, protocol: asyncio.Protocol
+) -> asyncio.Transport:
+    try:
+        async with asyncio.timeout(CONNECT_TIMEOUT):
+            transport, _ = await asyncio.get_running_loop().create_connection(
+                lambda: protocol, settings.host, settings.port
+            )
+    except (OSError, UnicodeError) as error:
+        raise PortError(str(error) or "the connection timed out") from error
+    return transport
+
+
+async def _open_serial(
+    settings: SerialSettings, protocol: asyncio.Protocol
+) -> asyncio.Transport:
+    loop = asyncio.get_running_loop()
+    opening = loop.run_in_executor(None, _serial_transport, loop, protocol, settings)
+    try:
+        transport = await asyncio.shield(opening)
+    except asyncio.CancelledError:
+        # The thread cannot be stopped, and would leave the port open.
+        with suppress(OSError, ValueError, termios.error):
+            await close_port(await opening)
+        raise
+    except (OSError, ValueError, termios.error) as error:
+        kind = _SERIAL_ERRORS.get(getattr(error, "errno", None), PortError)
+        raise kind(str(error)) from error
+    transport.setup()
+    return transport
+
+
+def _serial_transport(
+    loop: asyncio.AbstractEventLoop,
+    protocol: asyncio.Protocol,
+    settings: SerialSettings,
+) -> SerialTransport:
+    def transport(bytesize: int, parity: str) -> SerialTransport:
+        return SerialTransport(
+            loop, protocol, device, line.baudrate, bytesize, parity, line.stopbits, 0
+        )
+
+    device, line = settings.device, settings.line
+    try:
+        return transport(line.bytesize, line.parity)
+    except termios.error:
+        if not os.path.realpath(device).startswith("/dev/pts/"):
+            raise
+    # A pseudo-terminal, such as socat makes, has no wire and refuses its format.
+    return transport(8, "N")

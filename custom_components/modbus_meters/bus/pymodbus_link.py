@@ -1,0 +1,250 @@
+"""A link of our own, on pymodbus's asyncio serial transport and its framers.
+
+pymodbus's client is left out because it takes a late reply for the next answer,
+closes the port for all when one device is silent, and has one timeout for all.
+"""
+
+import asyncio
+from collections import Counter
+from dataclasses import dataclass
+import logging
+from typing import override
+
+from .errors import (
+    DoubtfulReplyError,
+    ExceptionCode,
+    GarbledReplyError,
+    NoReplyError,
+    PortError,
+)
+from .framing import LONGEST_FRAME, STREAMS, Frame
+from .ledger import Ledger
+from .link import EXCEPTION_FLAG, MAX_PDU_SIZE, Request
+from .ports import close_port, open_port
+from .settings import Framing, LinkSettings, NetworkSettings, SerialSettings
+
+_LOGGER = logging.getLogger(__name__)
+
+NETWORK_ALLOWANCE = 1.0
+"""Added to each timeout; cheap gateways have been seen to add 1.2 s to 0.2 s."""
+STALL_TIME = 0.25
+"""The longest pause inside a reply, or between a stale reply and the true one."""
+LONGEST_EXCHANGE = 12.0
+"""Ends the wait on a line that never falls silent; a full frame at 300 baud fits."""
+REOPEN_DELAY = 1.0
+SETTLE_TIME = 0.3
+"""Lets the reply to a request from before a reload pass."""
+HUNG_AFTER_TIMEOUTS = 3
+WRITE_WORD = 0x06
+
+
+@dataclass(slots=True)
+class _Exchange:
+    request: Request
+    transaction: int | None
+    sent: bytes
+    deadline: asyncio.Timeout
+    reply: asyncio.Future[bytes | None]
+    echo_pending: bool
+    heard: bytes = b""
+    doubtful: bool = False
+
+    def is_answered_by(self, frame: Frame) -> bool:
+        return (
+            not self.reply.done()
+            and frame.unit_id == self.request.unit_id
+            and frame.transaction == self.transaction
+            and self.request.is_answered_by(frame.pdu)
+        )
+
+    def failure(self) -> NoReplyError:
+        if self.doubtful:
+            return DoubtfulReplyError("the reply may belong to an earlier request")
+        if self.heard.removeprefix(self.sent):
+            return GarbledReplyError("only garbled or foreign bytes came")
+        return NoReplyError("no reply")
+
+
+class _HangWatch:
+    """Tells a gateway that hangs from one with a dead device behind it."""
+
+    def __init__(self) -> None:
+        self._responsive: set[int] = set()
+        self._timeouts: Counter[int] = Counter()
+
+    def answered(self, unit_id: int) -> None:
+        self._responsive -= self._timeouts.keys()
+        self._responsive.add(unit_id)
+        self._timeouts.clear()
+
+    def hangs_after_timeout(self, unit_id: int) -> bool:
+        self._timeouts[unit_id] += 1
+        return all(
+            self._timeouts[unit] >= HUNG_AFTER_TIMEOUTS
+            for unit in (unit_id, *self._responsive)
+        )
+
+
+class PymodbusLink(asyncio.Protocol):
+    """One serial port or gateway connection."""
+
+    def __init__(self, settings: LinkSettings) -> None:
+        self.settings = settings
+        self.timing = settings.timing
+        self._loop = asyncio.get_running_loop()
+        self.last_sent = self._loop.time()
+        self._stream = STREAMS[settings.framing]()
+        self._ledger = Ledger()
+        self._hang_watch = _HangWatch()
+        self._transport: asyncio.Transport | None = None
+        self._open_failure: tuple[PortError, float] | None = None
+        self._exchange: _Exchange | None = None
+        self._echoes = isinstance(settings, SerialSettings) and settings.echo
+        self._transaction = 0
+        self._last_byte_time = 0.0
+
+    async def open(self) -> None:
+        """Open the port unless it is open."""
+        if self._transport:
+            return
+        if self._open_failure and self._loop.time() < self._open_failure[1]:
+            raise type(self._open_failure[0])(*self._open_failure[0].args)
+        try:
+            self._transport = await open_port(self.settings, self)
+        except PortError as error:
+            self._open_failure = (error, self._loop.time() + REOPEN_DELAY)
+            raise
+        self._hang_watch = _HangWatch()
+        await asyncio.sleep(SETTLE_TIME)
+
+    async def close(self) -> None:
+        """Release the port."""
+        if transport := self._transport:
+            self.connection_lost(None)
+            await close_port(transport)
+
+    def safe_from(self, request: Request) -> float:
+        """Return the loop time from which a request's reply can be told apart."""
+        return self._ledger.safe_from(request)
+
+    async def exchange(self, request: Request, timeout: float) -> bytes:
+        """Send a request and return the PDU that surely answers it."""
+        await self.open()
+        await self._wait_for_silence(timeout)
+        if not self._transport:
+            raise PortError("the connection was lost")
+        timeout += self.timing.wire_time(
+            len(request.pdu), request.reply_size or MAX_PDU_SIZE
+        )
+        if isinstance(self.settings, NetworkSettings):
+            timeout += NETWORK_ALLOWANCE
+        exchange = self._exchange = self._prepare(request, timeout)
+        try:
+            async with asyncio.timeout(timeout + LONGEST_EXCHANGE), exchange.deadline:
+                self._transport.write(exchange.sent)
+                self.last_sent = self._loop.time()
+                reply = await exchange.reply
+        except TimeoutError:
+            await self._reconnect_if_hung(exchange)
+            raise exchange.failure() from None
+        finally:
+            self._exchange = None
+            if exchange.reply.cancelled():
+                ledger = self._ledger
+                owe = ledger.owe_unless_paid if exchange.doubtful else ledger.owe
+                owe(request, self._loop.time())
+            _LOGGER.debug(
+                "Sent %s, heard %s", exchange.sent.hex(), exchange.heard.hex()
+            )
+        if reply is None:
+            raise PortError("the connection was lost")
+        self._hang_watch.answered(request.unit_id)
+        if request.pdu[0] != WRITE_WORD and exchange.heard.startswith(exchange.sent):
+            self._echoes = True
+        if exchange.doubtful:
+            raise exchange.failure()
+        return reply
+
+    @override
+    def data_received(self, data: bytes) -> None:
+        now = self._last_byte_time = self._loop.time()
+        if exchange := self._exchange:
+            exchange.heard = (exchange.heard + data)[: 2 * LONGEST_FRAME]
+        for frame in self._stream.feed(data):
+            if frame.is_read_request:
+                self._overhear(frame, now)
+            elif exchange and exchange.is_answered_by(frame):
+                self._answer(exchange, frame.pdu, now)
+            else:
+                self._ledger.settle(frame.unit_id, frame.pdu)
+        if exchange and not exchange.reply.done() and not exchange.deadline.expired():
+            # A reply that is still arriving is not cut off by the next request.
+            more = now + STALL_TIME
+            if exchange.doubtful and exchange.request.reply_size:
+                more += exchange.request.reply_size * self.timing.byte
+                exchange.deadline.reschedule(more)
+            elif more > (exchange.deadline.when() or 0):
+                exchange.deadline.reschedule(more)
+
+    @override
+    def connection_lost(self, exc: Exception | None) -> None:
+        self._transport = None
+        if (exchange := self._exchange) and not exchange.reply.done():
+            self._ledger.owe(exchange.request, self._loop.time())
+            exchange.reply.set_result(None)
+
+    def _prepare(self, request: Request, timeout: float) -> _Exchange:
+        transaction = None
+        if self.settings.framing is Framing.TCP:
+            transaction = self._transaction = self._transaction % 0xFFFF + 1
+        return _Exchange(
+            request,
+            transaction,
+            self._stream.encode(Frame(request.unit_id, request.pdu, transaction)),
+            asyncio.timeout(timeout),
+            self._loop.create_future(),
+            echo_pending=self._echoes and request.pdu[0] == WRITE_WORD,
+        )
+
+    async def _wait_for_silence(self, patience: float) -> None:
+        give_up = self._loop.time() + patience
+        while (now := self._loop.time()) < give_up:
+            wait = self._last_byte_time + self.timing.silence - now
+            if wait <= 0:
+                return
+            await asyncio.sleep(wait)
+
+    async def _reconnect_if_hung(self, exchange: _Exchange) -> None:
+        if (
+            isinstance(self.settings, NetworkSettings)
+            and not exchange.heard
+            and self._hang_watch.hangs_after_timeout(exchange.request.unit_id)
+        ):
+            await self.close()
+
+    def _overhear(self, frame: Frame, now: float) -> None:
+        """Expect the reply to another master's read; our own echo needs none."""
+        ours = self._exchange.request if self._exchange else None
+        if not ours or (ours.unit_id, ours.pdu) != (frame.unit_id, frame.pdu):
+            self._ledger.owe(
+                Request(frame.unit_id, frame.pdu, frame.pdu[:1], None), now
+            )
+
+    def _answer(self, exchange: _Exchange, pdu: bytes, now: float) -> None:
+        if exchange.echo_pending and pdu == exchange.request.pdu:
+            exchange.echo_pending = False
+        elif _is_from_gateway(pdu):
+            # The gateway has given up, but the device may still answer.
+            self._ledger.owe(exchange.request, now)
+            exchange.reply.set_result(pdu)
+        elif self._ledger.claim(exchange.request, pdu, now):
+            exchange.reply.set_result(pdu)
+        else:
+            exchange.doubtful = True
+
+
+def _is_from_gateway(pdu: bytes) -> bool:
+    return bool(pdu[0] & EXCEPTION_FLAG) and pdu[1] in (
+        ExceptionCode.GATEWAY_PATH,
+        ExceptionCode.GATEWAY_TARGET,
+    )

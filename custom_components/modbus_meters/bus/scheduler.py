@@ -1,0 +1,179 @@
+"""Decides whose turn it is on a line."""
+
+import asyncio
+from collections import defaultdict
+from dataclasses import dataclass, field
+from enum import IntEnum
+import math
+
+from .errors import PortError
+from .link import EXCEPTION_FLAG, Link, Request
+
+RESERVE_TIME = 0.1
+"""The line stays free this long for a command whose device is still pausing."""
+STARVED_AFTER = 30.0
+"""Background work that has waited this long takes one ordinary turn."""
+
+
+class Priority(IntEnum):
+    """Who goes first; within one priority, who asked first."""
+
+    COMMAND = 0
+    POLL = 1
+    BACKGROUND = 2
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Pacing:
+    """The times that a kind of device needs, in seconds."""
+
+    timeout: float
+    """The longest that it may take to start its reply."""
+    answer_time: float
+    """How long that usually takes."""
+    pause: float = 0.0
+    """From its reply to its next request."""
+    request_interval: float = 0.0
+    """From one of its requests to the next."""
+    silence_after_refusal: float = 0.0
+    """How long it may stay silent after an exception."""
+
+
+@dataclass(slots=True)
+class DeviceRecord:
+    """What the line has seen of one address."""
+
+    last_start: float
+    last_end: float
+    last_refusal: float = -math.inf
+    last_priority: Priority = Priority.POLL
+    answer_time: float | None = None
+    """A running mean of the time that exchanges take beyond their bytes."""
+
+
+@dataclass(slots=True, eq=False)
+class _Waiter:
+    request: Request
+    pacing: Pacing
+    priority: Priority
+    since: float
+    turn: asyncio.Future[None] = field(default_factory=asyncio.Future)
+
+
+class Scheduler:
+    """Gives the line to one request at a time, to another while a device pauses."""
+
+    def __init__(self, link: Link) -> None:
+        self.link = link
+        self._loop = asyncio.get_running_loop()
+        # Whoever had the line before may have asked any device a moment ago.
+        start = self._loop.time()
+        self.devices = defaultdict[int, DeviceRecord](
+            lambda: DeviceRecord(start, start)
+        )
+        self.busy_time = 0.0
+        """The seconds for which the line has been taken so far."""
+        self._waiters: list[_Waiter] = []
+        self._holder: _Waiter | None = None
+        self._wake_up: asyncio.Handle | None = None
+        self._closed = False
+
+    async def exchange(
+        self, request: Request, pacing: Pacing, priority: Priority
+    ) -> bytes:
+        """Wait for a turn, then return the reply's PDU."""
+        waiter = _Waiter(request, pacing, priority, self._loop.time())
+        self._waiters.append(waiter)
+        self._dispatch_soon()
+        try:
+            await waiter.turn
+            if not self._closed:
+                await self.link.open()
+            if self._closed:
+                # Closing may have come while the port was being opened.
+                await self.link.close()
+                raise PortError("the hub is not running")
+            return await self._take_turn(waiter)
+        finally:
+            self._waiters.remove(waiter)
+            if self._holder is waiter:
+                self._holder = None
+            self._dispatch_soon()
+
+    def moved(self, old_unit_id: int, new_unit_id: int) -> None:
+        """Keep a device's pauses when it changes its address."""
+        self.devices[new_unit_id] = self.devices[old_unit_id]
+
+    async def close(self) -> None:
+        """Release the port for good, and fail whoever still waits."""
+        self._closed = True
+        if self._waiters:
+            self._dispatch_soon()
+        await self.link.close()
+
+    async def _take_turn(self, waiter: _Waiter) -> bytes:
+        device = self.devices[waiter.request.unit_id]
+        device.last_priority = waiter.priority
+        start = self._loop.time()
+        try:
+            reply = await self.link.exchange(waiter.request, waiter.pacing.timeout)
+        finally:
+            end = device.last_end = self._loop.time()
+            device.last_start = max(start, self.link.last_sent)
+            self.busy_time += end - start
+        if reply[0] & EXCEPTION_FLAG:
+            device.last_refusal = end
+        else:
+            wire_time = self.link.timing.wire_time(len(waiter.request.pdu), len(reply))
+            taken = max(end - device.last_start - wire_time, 0)
+            mean = taken if device.answer_time is None else device.answer_time
+            device.answer_time = mean + (taken - mean) / 8
+        return reply
+
+    def _dispatch_soon(self) -> None:
+        """Choose after the running task has had the chance to ask again."""
+        if self._wake_up:
+            self._wake_up.cancel()
+            self._wake_up = None
+        if self._waiters and not self._holder:
+            self._wake_up = self._loop.call_soon(self._dispatch)
+
+    def _dispatch(self) -> None:
+        now = self._loop.time()
+        soonest = math.inf
+        pausing: set[int] = set()
+        for waiter in sorted(self._waiters, key=lambda w: _rank(w, now)):
+            unit_id = waiter.request.unit_id
+            if waiter.turn.done() or unit_id in pausing:
+                continue
+            rested = self._rested_at(waiter)
+            ready = max(rested, self.link.safe_from(waiter.request))
+            if ready <= now or self._closed:
+                self._holder = waiter
+                waiter.turn.set_result(None)
+                return
+            soonest = min(soonest, ready)
+            if rested > now:
+                pausing.add(unit_id)
+            if ready - now <= RESERVE_TIME and self._starts_command(waiter):
+                break
+        if soonest < math.inf:
+            self._wake_up = self._loop.call_at(soonest, self._dispatch)
+
+    def _rested_at(self, waiter: _Waiter) -> float:
+        device = self.devices[waiter.request.unit_id]
+        return max(
+            device.last_end + waiter.pacing.pause,
+            device.last_start + waiter.pacing.request_interval,
+        )
+
+    def _starts_command(self, waiter: _Waiter) -> bool:
+        """Leave a long command's pauses to the others."""
+        last = self.devices[waiter.request.unit_id].last_priority
+        return waiter.priority is Priority.COMMAND and last is not Priority.COMMAND
+
+
+def _rank(waiter: _Waiter, now: float) -> Priority:
+    if now - waiter.since > STARVED_AFTER:
+        return min(waiter.priority, Priority.POLL)
+    return waiter.priority

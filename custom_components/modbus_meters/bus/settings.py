@@ -1,0 +1,80 @@
+"""Where a line is, and how it is spoken."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import override
+
+from .link import Timing
+
+SILENCE_CHARACTERS = 3.5
+SHORTEST_SILENCE = 0.00175
+# A gateway does not tell its line's speed; this is the usual one at 8N1.
+GATEWAY_CHARACTER_TIME = 10 / 9600
+
+
+class Framing(StrEnum):
+    """How PDUs are wrapped."""
+
+    RTU = "rtu"
+    ASCII = "ascii"
+    TCP = "tcp"
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class LineFormat:
+    """The speed and character format of a serial line."""
+
+    baudrate: int
+    parity: str = "N"
+    stopbits: int = 1
+    bytesize: int = 8
+
+    @override
+    def __str__(self) -> str:
+        return f"{self.baudrate} {self.bytesize}{self.parity}{self.stopbits}"
+
+    @property
+    def character_time(self) -> float:
+        """Return the seconds that one character takes."""
+        bits = 1 + self.bytesize + (self.parity != "N") + self.stopbits
+        return bits / self.baudrate
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class SerialSettings:
+    """A line on a serial port."""
+
+    device: str
+    line: LineFormat
+    framing: Framing = Framing.RTU
+    echo: bool = False
+
+    @property
+    def timing(self) -> Timing:
+        """Return how long things take on this line."""
+        return _timing(self.line.character_time, self.framing)
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class NetworkSettings:
+    """A line behind a gateway, or a meter with its own network port."""
+
+    host: str
+    port: int
+    framing: Framing = Framing.TCP
+
+    @property
+    def timing(self) -> Timing:
+        """Return an estimate of how long things take behind the gateway."""
+        return _timing(GATEWAY_CHARACTER_TIME, self.framing)
+
+
+type LinkSettings = SerialSettings | NetworkSettings
+
+
+def _timing(character: float, framing: Framing) -> Timing:
+    silence = max(SILENCE_CHARACTERS * character, SHORTEST_SILENCE)
+    if framing is Framing.ASCII:
+        return Timing(2 * character, silence, 7 * character)
+    # A Modbus TCP gateway keeps the silence itself.
+    return Timing(character, 0 if framing is Framing.TCP else silence, 3 * character)

@@ -1,0 +1,1 @@
+"""What the registers mean. Uses the bus, and knows no Home Assistant."""

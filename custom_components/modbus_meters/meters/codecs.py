@@ -1,0 +1,184 @@
+"""Turns the bytes at some addresses into values."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from datetime import datetime
+from decimal import Decimal
+from typing import Any, NamedTuple
+
+from .errors import ImplausibleError
+
+
+class Span(NamedTuple):
+    """Some addresses, and the number of bytes that they hold."""
+
+    address: int
+    length: int
+    size: int
+
+    @property
+    def addresses(self) -> range:
+        """Return the addresses as a range."""
+        return range(self.address, self.address + self.length)
+
+
+type Raw = Mapping[Span, bytes]
+
+
+@dataclass(frozen=True, slots=True)
+class Source[T]:
+    """Where a value is, and how to decode it. None means not available."""
+
+    spans: tuple[Span, ...]
+    decode: Callable[[Raw], T | None]
+    runs: tuple[range, ...]
+    """Addresses that have to come from a single read."""
+    step: float = 1
+    """The resolution of a number."""
+    steady_runs: tuple[range, ...] = ()
+    """Like `runs`, but a live value may reuse them from the last counter poll."""
+
+    def map[U](self, convert: Callable[[T], U | None]) -> Source[U]:
+        """Return a source of converted values."""
+        inner = self.decode
+
+        def decode(raw: Raw) -> U | None:
+            return None if (value := inner(raw)) is None else convert(value)
+
+        return Source(self.spans, decode, self.runs, self.step, self.steady_runs)
+
+    def choose[U](self, meanings: Mapping[T, U]) -> Source[U]:
+        """Return a source of what the codes mean; another code is not available."""
+        return self.map(meanings.get)
+
+    def steady(self) -> Source[T]:
+        """Return this source as a part that seldom changes."""
+        return replace(self, runs=(), steady_runs=self.runs + self.steady_runs)
+
+
+def combine[T](
+    compute: Callable[..., T | None], *parts: Source[Any], together: bool = False
+) -> Source[T]:
+    """Return a source computed from others, and available when all of them are.
+
+    Parts that are read `together` cannot tear.
+    """
+
+    def decode(raw: Raw) -> T | None:
+        values = [part.decode(raw) for part in parts]
+        return None if None in values else compute(*values)
+
+    runs = tuple(run for part in parts for run in part.runs)
+    if together:
+        runs = (range(min(r.start for r in runs), max(r.stop for r in runs)),)
+    return Source(
+        tuple(span for part in parts for span in part.spans),
+        decode,
+        runs,
+        min(part.step for part in parts),
+        tuple(run for part in parts for run in part.steady_runs),
+    )
+
+
+def total(*parts: Source[float], together: bool = True) -> Source[float]:
+    """Return the sum of some numbers."""
+    digits = decimals(min(part.step for part in parts))
+    return combine(lambda *terms: round(sum(terms), digits), *parts, together=together)
+
+
+def difference(plus: Source[float], minus: Source[float]) -> Source[float]:
+    """Return a signed number from two unsigned ones."""
+    return total(plus, minus.map(lambda value: -value))
+
+
+def decimals(step: float) -> int:
+    """Return the decimal places that multiples of a step need."""
+    return max(-int(Decimal(str(step)).normalize().as_tuple().exponent), 0)
+
+
+def scaled(source: Source[int], scale: float) -> Source[float]:
+    """Return a whole number times a scale, free of binary rounding noise."""
+    digits = decimals(scale)
+    return replace(source.map(lambda number: round(number * scale, digits)), step=scale)
+
+
+def octets(address: int, size: int, length: int | None = None) -> Source[bytes]:
+    """Return a source of undecoded bytes, by default two to an address."""
+    span = Span(address, length or size // 2, size)
+    return Source((span,), lambda raw: raw[span], (span.addresses,))
+
+
+@dataclass(frozen=True, slots=True)
+class Integer:
+    """A way to store whole numbers."""
+
+    size: int
+    signed: bool = False
+    low_word_first: bool = False
+    missing: int | None = None
+    """The number that stands for overflow or not available."""
+    length: int | None = None
+    """The addresses that it takes, if not one for each word."""
+
+    def __call__(self, address: int, scale: float = 1) -> Source[float]:
+        """Return the number at an address, multiplied by a scale."""
+        return scaled(self.whole(address), scale)
+
+    def whole(self, address: int) -> Source[int]:
+        """Return the unscaled number at an address."""
+        return octets(address, self.size, self.length).map(self.decode)
+
+    def decode(self, data: bytes) -> int | None:
+        """Return the number in some bytes."""
+        number = int.from_bytes(self._reorder(data), signed=self.signed)
+        return None if number == self.missing else number
+
+    def encode(self, number: int) -> bytes:
+        """Return the bytes of a number."""
+        return self._reorder(number.to_bytes(self.size, signed=self.signed))
+
+    def _reorder(self, data: bytes) -> bytes:
+        if not self.low_word_first:
+            return data
+        return b"".join(data[i : i + 2] for i in reversed(range(0, len(data), 2)))
+
+
+WORD = Integer(2)
+
+
+def bit(source: Source[int], number: int) -> Source[bool]:
+    """Return one bit of a number, counted from the lowest."""
+    return source.map(lambda bits: bool(bits >> number & 1))
+
+
+def printable(data: bytes) -> str | None:
+    """Return the visible ASCII in some bytes, without any padding."""
+    return "".join(chr(byte) for byte in data if 0x20 <= byte < 0x7F).strip() or None
+
+
+def text(address: int, words: int) -> Source[str]:
+    """Return the text in some words."""
+    return octets(address, 2 * words).map(printable)
+
+
+def from_bcd(number: int) -> int:
+    """Return the number whose decimal digits are another's hexadecimal ones."""
+    digits = f"{number:x}"
+    if not digits.isdecimal():
+        raise ImplausibleError(f"{number:#x} is not BCD")
+    return int(digits)
+
+
+def to_bcd(number: int) -> int:
+    """Return a number in binary-coded decimal."""
+    return int(str(number), 16)
+
+
+def wall_time(
+    year: int, month: int, day: int, hour: int, minute: int, second: int
+) -> datetime:
+    """Return what a meter's clock shows, which names no time zone."""
+    try:
+        return datetime(year, month, day, hour, minute, second)  # noqa: DTZ001
+    except (ValueError, OverflowError) as error:
+        raise ImplausibleError(str(error)) from error

@@ -1,0 +1,222 @@
+"""Keeps false readings of a counter from being published.
+
+Home Assistant books a counter that falls as new consumption, and does not check a
+rise at all. So a reading is only believed at once if the meter could have counted
+its way there; anything else has to prove itself, the more so the odder it is.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import NamedTuple
+
+from . import quantities as q
+from .codecs import decimals
+from .fields import COUNTER_KINDS, Field, Kind
+
+HIGHEST_POWER = 10_000.0
+"""The kW that no supported meter exceeds, whatever its transformers."""
+OVERLOAD = 1.25
+ROUTINE_TIME = 120.0
+"""A rise that needs longer than this at full load is read a second time."""
+LASTING_READINGS = 4
+LASTING_TIME = 15.0
+DISPUTE_TIME = 120.0
+SMALLEST_SLACK = 0.01
+NEAR_END = 0.9
+"""A fall is only taken for a roll-over in the last tenth of a counter's range."""
+
+_ENERGY_UNITS = frozenset({"kWh", "kvarh", "kVAh"})
+_MOST_PER_HOUR = {"h": 1.0, "s": 3 * 3600.0, None: 3600.0}
+_WITNESS_KEYS = frozenset({q.ENERGY_IMPORT.key, q.ENERGY_EXPORT.key})
+
+
+class Trusted(NamedTuple):
+    """The last value that was believed. It is stored across restarts."""
+
+    value: float
+    time: float
+    offset: float = 0.0
+    """What roll-overs have added to the meter's reading."""
+
+
+class Oddity(Enum):
+    """Why a reading is not believed at once."""
+
+    FIRST = auto()
+    LARGE_RISE = auto()
+    IMPOSSIBLE_RISE = auto()
+    ZERO_AT_ROLL_OVER = auto()
+    FALL = auto()
+
+
+@dataclass(slots=True)
+class Suspect:
+    """A run of odd readings that agree with each other."""
+
+    oddity: Oddity
+    since: float
+    first_reading: float
+    reading: float
+    time: float
+    readings: int = 1
+
+    def has_lasted(self, seconds: float) -> bool:
+        """Return whether it has been seen in several polls, and for some time."""
+        return self.readings >= LASTING_READINGS and self.time - self.since >= seconds
+
+
+class CounterGuard:
+    """Judges the readings of all the counters of one meter."""
+
+    def __init__(self, fields: Iterable[Field], trusted: dict[str, Trusted]) -> None:
+        self.max_power = HIGHEST_POWER
+        self.trusted = trusted
+        """By reference, and including counters that are disabled for now."""
+        self.suspects: dict[Field, Suspect] = {}
+        self.witnesses = tuple(
+            field for field in fields if field.quantity.key in _WITNESS_KEYS
+        )
+        """The main totals, which show whether the meter has loaded its counters."""
+        self._latest: dict[Field, float] = {}
+
+    @staticmethod
+    def guards(field: Field) -> bool:
+        """Return whether a field is a counter."""
+        return field.quantity.kind in COUNTER_KINDS
+
+    @property
+    def fallen(self) -> dict[Field, Suspect]:
+        """Return the counters that read lower than they are believed to be."""
+        return {f: s for f, s in self.suspects.items() if s.oddity is Oddity.FALL}
+
+    @property
+    def disputed(self) -> dict[Field, Suspect]:
+        """Return the lifetime counters that stay lower, on which the user decides."""
+        return {
+            field: suspect
+            for field, suspect in self.fallen.items()
+            if field.quantity.kind is Kind.LIFETIME and suspect.has_lasted(DISPUTE_TIME)
+        }
+
+    def judge(self, field: Field, reading: float, now: float) -> float | None:
+        """Return the value to publish, or None to hold the reading back."""
+        self._latest[field] = reading
+        last = self.trusted.get(field.quantity.ref)
+        offset, oddity = self._classify(field, reading, last, now)
+        if oddity and not self._is_proven(field, oddity, reading, now):
+            return None
+        value = self._add(field, reading, offset)
+        if last and not oddity:
+            # A step back within the slack is the meter's rounding.
+            value = max(value, last.value)
+        return self._trust(field, Trusted(value, now, offset))
+
+    def accept(self, field: Field, reading: float, now: float) -> float:
+        """Believe a reading after a reset that we made or the user has confirmed."""
+        self._latest[field] = reading
+        return self._trust(field, Trusted(reading, now))
+
+    def forget(self, fields: Iterable[Field]) -> None:
+        """Make some suspects prove themselves from the start."""
+        for field in fields:
+            self.suspects.pop(field, None)
+
+    def most_counted_in(self, field: Field, seconds: float) -> float:
+        """Return the most that a counter can rise in some time, before rounding."""
+        return self._per_hour(field, self.max_power) * max(seconds, 0) / 3600
+
+    def _trust(self, field: Field, trusted: Trusted) -> float:
+        self.suspects.pop(field, None)
+        self.trusted[field.quantity.ref] = trusted
+        return trusted.value
+
+    def _classify(
+        self, field: Field, reading: float, last: Trusted | None, now: float
+    ) -> tuple[float, Oddity | None]:
+        """Return the offset that suits a reading, and what is odd about it."""
+        if last is None:
+            return 0.0, Oddity.FIRST
+        slack = _slack(field)
+        routine = self.most_counted_in(field, min(now - last.time, ROUTINE_TIME))
+        possible = self.most_counted_in(field, now - last.time)
+        # A total that includes the meter's own count of roll-overs can be read
+        # while only that count has moved, hence the step down.
+        turns = [
+            0.0,
+            *(
+                w
+                for w in field.wraps_at
+                if (last.value - last.offset) % w > NEAR_END * w
+            ),
+            *(-wrap for wrap in field.wraps_at),
+        ]
+        for turn in turns:
+            offset = last.offset + turn
+            rise = reading + offset - last.value
+            if not -slack <= rise <= (routine if turn < 0 else possible) + slack:
+                continue
+            if reading == 0 < last.value and last.value > last.offset:
+                # Counters also read zero after a reset and after a power cut.
+                if turn <= 0 or field.quantity.kind is not Kind.LIFETIME:
+                    break
+                return offset, Oddity.ZERO_AT_ROLL_OVER
+            return offset, Oddity.LARGE_RISE if turn or rise > routine + slack else None
+        if reading + last.offset > last.value:
+            return last.offset, Oddity.IMPOSSIBLE_RISE
+        return 0.0, Oddity.FALL
+
+    def _is_proven(
+        self, field: Field, oddity: Oddity, reading: float, now: float
+    ) -> bool:
+        suspect = self._follow(field, oddity, reading, now)
+        match oddity:
+            case Oddity.FIRST if reading == 0 and not self._totals_are_sound():
+                return suspect.has_lasted(DISPUTE_TIME)
+            case Oddity.FIRST | Oddity.LARGE_RISE:
+                return suspect.readings > 1
+            case Oddity.IMPOSSIBLE_RISE:
+                return suspect.has_lasted(LASTING_TIME)
+            case Oddity.FALL if field.quantity.kind is Kind.LIFETIME:
+                return False
+        if not self._totals_are_sound():
+            suspect.since = now
+        return suspect.has_lasted(LASTING_TIME)
+
+    def _follow(
+        self, field: Field, oddity: Oddity, reading: float, now: float
+    ) -> Suspect:
+        """Continue the run of odd readings, or start a new one."""
+        suspect = self.suspects.get(field)
+        if suspect and suspect.oddity is oddity:
+            # The rating may be out of date, which must not freeze a counter.
+            most = self._per_hour(field, HIGHEST_POWER) * (now - suspect.time) / 3600
+            slack = _slack(field)
+            if -slack <= reading - suspect.reading <= most + slack:
+                suspect.reading, suspect.time = reading, now
+                suspect.readings += 1
+                return suspect
+        suspect = self.suspects[field] = Suspect(oddity, now, reading, reading, now)
+        return suspect
+
+    def _totals_are_sound(self) -> bool:
+        if not self.fallen.keys().isdisjoint(self.witnesses):
+            return False
+        seen = [field for field in self.witnesses if field in self._latest]
+        return not seen or any(self._latest[field] for field in seen)
+
+    @staticmethod
+    def _per_hour(field: Field, power: float) -> float:
+        unit = field.quantity.unit
+        return OVERLOAD * (power if unit in _ENERGY_UNITS else _MOST_PER_HOUR[unit])
+
+    @staticmethod
+    def _add(field: Field, reading: float, offset: float) -> float:
+        if not offset:
+            return reading
+        return round(reading + offset, max(decimals(field.source.step), 3))
+
+
+def _slack(field: Field) -> float:
+    """Return how far rounding can move a counter, with room for binary fractions."""
+    return max(1.5 * field.source.step, SMALLEST_SLACK)

@@ -1,0 +1,71 @@
+"""Finds out which values E-REDES lets us read, with as few refusals as possible."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from ...bus.errors import RefusedError
+from ...bus.planner import ReadRules, join_tables, plan_reads
+from ..codecs import Span
+from ..registers import Registers
+from .layout import ACCESS_PROFILE, READ_ALONE
+from .values import value
+
+
+@dataclass(frozen=True, slots=True)
+class Access:
+    """Which addresses to leave alone."""
+
+    refused: set[int]
+    """Asked for, and not given."""
+    doubtful: set[int]
+    """Closed by the access profile's word alone, so only read when wanted."""
+
+
+def read_rules(sizes: dict[int, int], open_addresses: Iterable[int]) -> ReadRules:
+    """Return rules under which no read passes over a closed address."""
+    return ReadRules(tables=join_tables(set(open_addresses) - READ_ALONE), sizes=sizes)
+
+
+async def survey(
+    registers: Registers, sizes: dict[int, int], present: set[int], needed: set[int]
+) -> Access:
+    """Ask for the needed values, and take the access profile as a hint for the rest."""
+    bitmap = await registers.find(value(ACCESS_PROFILE, sizes[ACCESS_PROFILE]))
+    # The profile's bit order is unconfirmed, so each is a theory that answers test.
+    theories = [
+        {at for at in present if not bitmap[at // 8] >> (at % 8 ^ flip) & 1}
+        for flip in (0, 7)
+        if bitmap
+    ]
+    refused: set[int] = set()
+    answered = {ACCESS_PROFILE} if bitmap else set()
+
+    def doubtful() -> set[int]:
+        return set().union(*(closed for closed in theories if not closed & answered))
+
+    waiting = set(needed)
+    while waiting:
+        rules = read_rules(sizes, present - doubtful() - refused)
+        runs = (range(at, at + 1) for at in waiting)
+        blocks = plan_reads(runs, rules, registers.unit.read_cost)
+        # What is expected to work comes first, and may disprove a theory.
+        block = min(blocks, key=lambda block: block.start in doubtful())
+        asked = {part.start for part in block.parts}
+        waiting -= asked
+        if await _answers(registers, rules, block.start, block.stop):
+            answered |= set(range(block.start, block.stop))
+        else:
+            for at in sorted(asked):
+                given = len(asked) > 1 and await _answers(registers, rules, at, at + 1)
+                (answered if given else refused).add(at)
+    return Access(refused, doubtful() - refused)
+
+
+async def _answers(
+    registers: Registers, rules: ReadRules, start: int, stop: int
+) -> bool:
+    try:
+        await registers.read_once(Span(start, stop - start, rules.size(start, stop)))
+    except RefusedError:
+        return False
+    return True

@@ -1,0 +1,179 @@
+"""Identifies an EMI, and describes what it has and lets us read."""
+
+from collections.abc import Iterator
+from datetime import UTC, tzinfo
+import struct
+from typing import override
+
+from ...bus.errors import RefusedError
+from ...bus.scheduler import Pacing
+from ...bus.settings import LineFormat
+from .. import quantities as q
+from ..codecs import Span, octets, printable
+from ..errors import AccessDeniedError, UnsupportedModelError
+from ..fields import Field
+from ..meter import Features, Identity, Meter, Profile, first_of_each, usable_serial
+from ..registers import Registers
+from . import access, layout, readings
+from .load_profile import LoadProfile
+from .values import ACCESS_DENIED, U16, U32, value
+
+OPERATOR = "E-REDES"
+MAKERS = {
+    0x0065: "Janz",
+    0x0067: "Landis+Gyr",
+    0x00A8: "Sagemcom",
+    0x0103: "ZIV",
+    0x011A: "Kaifa",
+}
+THREE_PHASE_BIT = 0x10
+EDITIONS = {0: 2017, 1: 2020}
+MAX_POWERS = {False: 25, True: 75}
+# From the voltage and the current in tenths, with an ampere to spare.
+_FIRST_PHASE_VA = octets(0x006C, 4).map(
+    lambda data: int.from_bytes(data[:2]) * (int.from_bytes(data[2:]) + 10) / 100
+)
+
+
+def _name(data: bytes) -> str | None:
+    """Return an octet string as text if it is text, and else in hexadecimal."""
+    is_text = all(0x20 <= byte < 0x7F for byte in data.strip(b"\0"))
+    return printable(data) if is_text else data.hex().upper()
+
+
+class Eredes(Meter):
+    """The smart meter of Portugal's grid operator."""
+
+    family = "eredes"
+    # The margin on the interval keeps a late byte from breaking the limit.
+    pacing = Pacing(
+        timeout=2.0, answer_time=0.2, request_interval=1.05, silence_after_refusal=36
+    )
+    read_function = 0x04
+    factory_lines = (LineFormat(baudrate=9600), LineFormat(baudrate=9600, stopbits=2))
+    serial_number = value(layout.SERIAL_NUMBER, 10).map(_name).map(usable_serial)
+    private_addresses = (range(layout.SERIAL_NUMBER, layout.SERIAL_NUMBER + 1),)
+    denial_code = ACCESS_DENIED
+    needs_own_link = True
+    everyday_keys = q.EVERYDAY_KEYS | {
+        q.ENERGY_IMPORT.tariff(3).key,
+        readings.POWER_LIMIT_USED.key,
+    }
+
+    @classmethod
+    @override
+    async def identify(cls, registers: Registers) -> Identity | None:
+        (span,) = cls.serial_number.spans
+        try:
+            # Ten bytes in reply to one register set it apart from any other device.
+            data = await registers.unit.query(struct.pack(">BHH", 4, span.address, 1))
+            if len(data) != span.size:
+                return None
+            serial_number = await registers.get(cls.serial_number)
+        except RefusedError as refusal:
+            if refusal.code != ACCESS_DENIED:
+                raise
+            await _check_partly_open(registers)
+            serial_number = None
+        code = await registers.find(value(0x0003, 6))
+        return Identity(
+            family=cls.family,
+            manufacturer=MAKERS.get(int.from_bytes((code or b"")[:2]), OPERATOR),
+            model="EMI",
+            model_id=code[:4].hex().upper() if code else None,
+            serial_number=serial_number,
+            firmware=await _firmware(registers),
+        )
+
+    @classmethod
+    @override
+    async def probe(cls, registers: Registers, identity: Identity) -> Features:
+        # Without the status, the older edition is the safe one: the newer has it all.
+        status = await registers.find(U16.whole(layout.STATUS)) or 0
+        if (version := status >> 12 & 0b11) not in EDITIONS:
+            raise UnsupportedModelError(OPERATOR, f"HAN protocol {version}")
+        edition = EDITIONS[version]
+        three_phase = await _has_three_phases(registers, identity)
+        present = layout.addresses(edition, three_phase=three_phase)
+        needed = {
+            span.address
+            for field in _best(_candidates(UTC, three_phase), present)
+            if field.quantity.key in cls.everyday_keys
+            for span in field.source.spans
+        }
+        found = await access.survey(registers, layout.sizes(edition), present, needed)
+        return {
+            "edition": edition,
+            "three_phase": three_phase,
+            "refused": sorted(found.refused),
+            "doubtful": sorted(found.doubtful),
+        }
+
+    def __init__(self, profile: Profile, zone: tzinfo) -> None:
+        super().__init__(profile, zone)
+        features = profile.features
+        three_phase = features["three_phase"]
+        offered = layout.addresses(features["edition"], three_phase=three_phase)
+        offered -= set(features["refused"])
+        self.rules = access.read_rules(
+            layout.sizes(features["edition"]), offered - set(features["doubtful"])
+        )
+        self.readings = _best(_candidates(zone, three_phase), offered)
+        self.max_power = MAX_POWERS[three_phase]
+        self.write_address = _write_address
+        self.history = LoadProfile(self)
+
+
+def _candidates(zone: tzinfo, three_phase: bool) -> Iterator[Field]:
+    yield from readings.measurements(three_phase=three_phase)
+    yield from readings.counters()
+    yield from readings.peaks(zone)
+    yield from readings.contract(zone)
+    yield from readings.supply_quality()
+
+
+def _best(fields: Iterator[Field], addresses: set[int]) -> list[Field]:
+    return first_of_each(
+        field
+        for field in fields
+        if all(span.address in addresses for span in field.source.spans)
+    )
+
+
+async def _check_partly_open(registers: Registers) -> None:
+    for source in (U32(0x0016), U32(0x0079)):
+        if await registers.find(source) is not None:
+            return
+    raise AccessDeniedError
+
+
+async def _firmware(registers: Registers) -> str | None:
+    try:
+        data = await registers.read(Span(0x0004, 3, 15))
+    except RefusedError:
+        return None
+    return (
+        " ".join(filter(None, (_name(data[at : at + 5]) for at in (0, 5, 10)))) or None
+    )
+
+
+async def _has_three_phases(registers: Registers, identity: Identity) -> bool:
+    """Ask for the other phases, unless that is expected to be refused."""
+    code = bytes.fromhex(identity.model_id or "")
+    known = identity.manufacturer != OPERATOR
+    if known and not code[2] & THREE_PHASE_BIT:
+        # The bit's meaning is inferred. More power than one phase carries refutes it.
+        carried = await registers.find(_FIRST_PHASE_VA)
+        if not carried or (await registers.find(U32(0x0079)) or 0) < 1.5 * carried:
+            return False
+    try:
+        # A single-phase meter refuses these, or answers with zeros.
+        return any(await registers.read(Span(0x006E, 3, 6)))
+    except RefusedError as refusal:
+        return (
+            refusal.code == ACCESS_DENIED and known and bool(code[2] & THREE_PHASE_BIT)
+        )
+
+
+async def _write_address(registers: Registers, unit_id: int) -> None:
+    await registers.command(0x0007, unit_id)

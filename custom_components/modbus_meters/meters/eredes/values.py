@@ -1,0 +1,38 @@
+"""The HAN port's types. An address names a whole value, of any size."""
+
+from datetime import datetime, tzinfo
+import struct
+
+from ..codecs import Integer, Source, octets, wall_time
+
+ACCESS_DENIED = 0x81
+CLOCK_SIZE = 12
+UNSPECIFIED = 0xFF
+SUMMER = 0x80
+
+U8 = Integer(1, length=1)
+U16 = Integer(2, length=1)
+U32 = Integer(4, length=1)
+
+
+def value(address: int, size: int) -> Source[bytes]:
+    """Return the bytes of one value."""
+    return octets(address, size, length=1)
+
+
+def decode_clock(data: bytes, zone: tzinfo) -> datetime | None:
+    """Return a moment in the site's zone, or None if it is not specified.
+
+    The deviation is not used: makes disagree on its sign, or leave it out.
+    """
+    year, month, day, _, hour, minute, second = struct.unpack_from(">H6B", data)
+    if year == 0xFFFF or UNSPECIFIED in (month, day, hour, minute):
+        return None
+    shown = wall_time(year, month, day, hour, minute, second % UNSPECIFIED)
+    # In autumn's repeated hour, winter time is the second of the two.
+    return shown.replace(tzinfo=zone, fold=0 if data[-1] & SUMMER else 1)
+
+
+def clock(address: int, zone: tzinfo) -> Source[datetime]:
+    """Return a value of the clock type."""
+    return value(address, CLOCK_SIZE).map(lambda data: decode_clock(data, zone))

@@ -1,0 +1,146 @@
+"""The pieces that a family's tables are made of."""
+
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, replace
+from datetime import datetime
+from enum import Enum, StrEnum, auto
+from functools import cached_property
+from typing import Any, NamedTuple, Self
+
+from .codecs import Raw, Source
+from .errors import ImplausibleError
+
+PHASES = (1, 2, 3)
+PHASE_PAIRS = ("l1_l2", "l2_l3", "l3_l1")
+
+
+class Pace(Enum):
+    """How often a value is read, in the order of a first reading."""
+
+    LIVE = auto()
+    SLOW = auto()
+    ENERGY = auto()
+
+
+class Kind(Enum):
+    """How a value behaves."""
+
+    MEASUREMENT = auto()
+    LIFETIME = auto()
+    """A counter that never falls."""
+    RESETTABLE = auto()
+    """A counter that only falls to zero."""
+    SUBTOTAL = auto()
+    """A sum of counters that are reset one by one, so it can fall part of the way."""
+    BALANCE = auto()
+    """A difference of counters."""
+    FACT = auto()
+    """A number or text that is not worth statistics."""
+    OPTION = auto()
+    TIME = auto()
+    DATE = auto()
+    FLAG = auto()
+    PROBLEM = auto()
+    ALARM = auto()
+    """An option whose changes are events."""
+    LOG = auto()
+    """A tuple of `LogEntry`, oldest first, whose new entries are events."""
+    ACTION = auto()
+
+
+COUNTER_KINDS = frozenset({Kind.LIFETIME, Kind.RESETTABLE, Kind.SUBTOTAL})
+
+
+class Category(StrEnum):
+    """Why a value is not among a meter's main ones."""
+
+    CONFIG = "config"
+    DIAGNOSTIC = "diagnostic"
+
+
+class LogEntry(NamedTuple):
+    """Something that a meter has recorded."""
+
+    event: str
+    time: datetime
+    details: Mapping[str, float] = {}
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """What a value is, whichever meter it comes from."""
+
+    name: str
+    kind: Kind
+    unit: str | None = None
+    _: KW_ONLY
+    pace: Pace = Pace.SLOW
+    category: Category | None = None
+    limits: tuple[float, float] | None = None
+    options: tuple[str, ...] = ()
+    scope: tuple[str, ...] = ()
+    """Tariff, phase and the like, as they end the key."""
+    channel: int | None = None
+    """Which of the meters in one housing it belongs to."""
+    label: str | None = None
+    """The name's translation key, where that is not `name`."""
+    scope_label: str | None = None
+    """The scope as people read it, where that is not its key in capitals."""
+
+    @cached_property
+    def key(self) -> str:
+        """Return the end of the unique id."""
+        return "_".join((self.name, *self.scope))
+
+    @cached_property
+    def ref(self) -> str:
+        """Return a name that no other value in the same housing has."""
+        return f"m{self.channel}-{self.key}" if self.channel else self.key
+
+    def but(self, **changes: Any) -> Self:
+        """Return a variation."""
+        return replace(self, **changes)
+
+    def of(self, scope: str | int) -> Self:
+        """Return this quantity for a pair of phases, an output or the like."""
+        return replace(self, scope=(*self.scope, str(scope)))
+
+    def phase(self, number: int | None) -> Self:
+        """Return this quantity for one phase, or unchanged for None."""
+        return self.of(f"l{number}") if number else self
+
+    def tariff(self, number: int | None) -> Self:
+        """Return this quantity for one tariff, or unchanged for None."""
+        return self.of(f"t{number}") if number else self
+
+
+@dataclass(frozen=True, eq=False)
+class Field:
+    """A quantity, and where one meter keeps it."""
+
+    quantity: Quantity
+    source: Source[Any]
+    _: KW_ONLY
+    wraps_at: tuple[float, ...] = ()
+    """The readings at which a counter may start again from zero."""
+
+    def decode(self, raw: Raw) -> Any:
+        """Return the value, None if not available, or raise `ImplausibleError`."""
+        value = self.source.decode(raw)
+        limits = self.quantity.limits
+        if value is not None and limits and not limits[0] <= value <= limits[1]:
+            raise ImplausibleError(f"{self.quantity.ref} cannot be {value}")
+        return value
+
+
+def option_field(
+    quantity: Quantity, source: Source[int], meanings: Mapping[int, str]
+) -> Field:
+    """Return a field whose codes stand for options."""
+    options = tuple(dict.fromkeys(meanings.values()))
+    return Field(quantity.but(options=options), source.choose(meanings))
+
+
+def tariff_codes(count: int, first: int = 1) -> dict[int, str]:
+    """Return the tariffs `t1` and up by their codes."""
+    return {first + index: f"t{index + 1}" for index in range(count)}

@@ -1,0 +1,5 @@
+"""Placeholder."""
+
+from typing import Any
+
+Em341Calendar: Any = lambda meter: None  # noqa: E731

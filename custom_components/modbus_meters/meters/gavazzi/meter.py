@@ -1,0 +1,183 @@
+"""Identifies a Carlo Gavazzi meter, and puts its description together."""
+
+from datetime import tzinfo
+from string import ascii_uppercase
+from typing import override
+
+from ...bus.planner import ReadRules, join_tables
+from ...bus.scheduler import Pacing
+from ...bus.settings import LineFormat
+from .. import quantities as q
+from ..codecs import WORD, combine, text
+from ..controls import Reset, command
+from ..errors import UnsupportedModelError
+from ..fields import Field, Kind, option_field, tariff_codes
+from ..meter import Features, Identity, Meter, Profile, having, usable_serial
+from ..registers import Registers
+from . import em341, readings, settings
+from .calendar import Em341Calendar
+from .logger import Em341Logger
+from .models import MODELS, OTHER_MAPS, Model
+
+MANUFACTURER = "Carlo Gavazzi"
+READ_LIMITS = (50, 20)
+DIRECT_MAX_POWER = 3 * 276 * 65 / 1000
+SECONDARY_MAX_POWER = 3 * 485 * 6.5 / 1000
+
+
+class Gavazzi(Meter):
+    """An EM or ET of the 300 series."""
+
+    family = "gavazzi"
+    # An answer may take 500 ms, and the owner can add a delay to the usual 40 ms.
+    pacing = Pacing(timeout=0.8, answer_time=0.04, pause=0.04)
+    factory_lines = (LineFormat(baudrate=9600),)
+    serial_number = text(0x5000, 7).map(usable_serial)
+    private_addresses = (range(0x1000, 0x1001), range(0x5000, 0x5007))
+
+    @classmethod
+    @override
+    async def identify(cls, registers: Registers) -> Identity | None:
+        # Each of these three words means something else in a longer read.
+        code = await registers.get(WORD.whole(0x000B))
+        if code in OTHER_MAPS:
+            raise UnsupportedModelError(MANUFACTURER, str(code))
+        version = await registers.get(WORD.whole(0x0302))
+        revision = await registers.get(WORD.whole(0x0303))
+        if not code or version is None or version >= len(ascii_uppercase):
+            return None
+        if code not in MODELS:
+            raise UnsupportedModelError(MANUFACTURER, str(code))
+        return Identity(
+            family=cls.family,
+            manufacturer=MANUFACTURER,
+            model=MODELS[code].name,
+            model_id=str(code),
+            serial_number=await registers.find(cls.serial_number),
+            firmware=f"{ascii_uppercase[version]}.{revision}",
+        )
+
+    @classmethod
+    @override
+    async def probe(cls, registers: Registers, identity: Identity) -> Features:
+        model = _model(identity)
+        longest, shortest = READ_LIMITS
+        optional = [
+            setting.field.source.spans[0]
+            for setting in (settings.MEASURING_SYSTEM, *settings.settings(model))
+        ]
+        return {
+            "read_limit": longest if await registers.has(0, longest) else shortest,
+            "fine_counters": await _has_fine_counters(registers, model),
+            "absent": [
+                span.address
+                for span in optional
+                if not await registers.has(span.address, span.length)
+            ],
+        }
+
+    def __init__(self, profile: Profile, zone: tzinfo) -> None:
+        super().__init__(profile, zone)
+        model = _model(profile.identity)
+        self._absent: list[int] = profile.features["absent"]
+        counters = readings.coarse_counters(model)
+        if profile.features["fine_counters"]:
+            counters |= readings.fine_counters(model)
+        fields = [
+            *readings.measurements(model),
+            *(Field(quantity, source) for quantity, source in counters.items()),
+            *filter(self._has, readings.wiring_faults()),
+        ]
+        offered = [s for s in settings.settings(model) if self._has(s.field)]
+        if self._has(settings.MEASURING_SYSTEM.field):
+            self.measuring_system = settings.MEASURING_SYSTEM
+            fields.append(settings.MEASURING_SYSTEM.field)
+        if model.is_transducer:
+            fields += filter(self._has, readings.harmonics(model))
+        if model.has_calendar:
+            fields += em341.status()
+            offered += em341.settings()
+            self.clock = em341.clock(zone)
+            self.calendar = Em341Calendar(self)
+            tariffs = tariff_codes(4, first=0)
+        else:
+            offered.append(settings.TARIFF_SELECT)
+            tariffs = tariff_codes(2)
+        fields.append(option_field(q.TARIFF, WORD.whole(settings.TARIFF), tariffs))
+
+        self.readings = fields
+        self.settings = offered
+        self.write_address = settings.write_address
+        self.line_control = settings.LINE_CONTROL
+        self.rules = self._rules(model)
+        self._describe_range(model)
+        self._describe_resets(model)
+        if model.has_calendar:
+            self.history = Em341Logger(self)
+
+    def _has(self, field: Field) -> bool:
+        return all(span.address not in self._absent for span in field.source.spans)
+
+    def _rules(self, model: Model) -> ReadRules:
+        configuration = join_tables(
+            address
+            for field in (*self.readings, *(s.field for s in self.settings))
+            for span in field.source.spans
+            for address in span.addresses
+            if 0x1000 <= address < 0x2000
+        )
+        return ReadRules(
+            max_count=self.profile.features["read_limit"],
+            tables=(
+                # Some EM units refuse 0x0060 to 0x0065.
+                range(0x009A if model.is_transducer else 0x0060),
+                readings.PAIRED_COUNTERS,
+                *readings.WIDE_COUNTERS,
+                *configuration,
+                *em341.TABLES,
+            ),
+        )
+
+    def _describe_range(self, model: Model) -> None:
+        self.max_power = DIRECT_MAX_POWER
+        if model.has_transformers:
+            int32 = model.integer(2)
+            self.max_power = combine(
+                lambda ct, vt: SECONDARY_MAX_POWER * ct * vt,
+                int32(settings.CT_RATIO, 0.1),
+                int32(settings.VT_RATIO, 0.1),
+            )
+
+    def _describe_resets(self, model: Model) -> None:
+        energies = [f for f in self.readings if f.quantity.unit in ("kWh", "kvarh")]
+        partials = tuple(f for f in energies if f.quantity.kind is Kind.RESETTABLE)
+        totals = having(energies, q.ENERGY_IMPORT, q.ENERGY_EXPORT)
+        clears_more = q.RESET_PARTIAL.but(label="reset_partial_tariffs_demand")
+        self.resets = (Reset(clears_more, (command(0x4000, 1),), partials),)
+        cleared = tuple(f for f in totals if not f.quantity.scope)
+        self.reset_totals = Reset(
+            q.RESET_TOTALS,
+            (command(0x4001, 1),),
+            cleared,
+            lowers=tuple(f for f in energies if f not in cleared),
+            failure="gavazzi_totals_sealed",
+        )
+        if model.is_transducer:
+            self.reset_hour_counter = Reset(
+                q.RESET_HOUR_COUNTER,
+                (command(0x4002, 1),),
+                having(self.readings, q.HOUR_COUNTER),
+            )
+
+
+def _model(identity: Identity) -> Model:
+    return MODELS[int(identity.model_id or 0)]
+
+
+async def _has_fine_counters(registers: Registers, model: Model) -> bool:
+    """Believe the finer counters only if they agree with the coarse one."""
+    fine = await registers.find(readings.fine_counters(model)[q.ENERGY_IMPORT])
+    if fine is None:
+        return False
+    coarse = await registers.get(readings.coarse_counters(model)[q.ENERGY_IMPORT])
+    return coarse is None or abs(fine - coarse) < 2

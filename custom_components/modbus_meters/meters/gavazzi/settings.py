@@ -1,0 +1,100 @@
+"""What can be changed on all the models. The meters take function 6 alone."""
+
+from collections.abc import Iterator
+import struct
+
+from ...bus.settings import LineFormat
+from .. import quantities as q
+from ..codecs import WORD, octets
+from ..controls import Limits, LineControl, Setting, SettingTable, condition
+from ..errors import InvalidRequestError
+from ..fields import Kind, option_field, tariff_codes
+from ..registers import Registers
+from .models import Model
+
+CT_RATIO = 0x1003
+VT_RATIO = 0x1005
+TARIFF = 0x1201
+PULSE_WIDTHS = {0: "30_ms", 1: "100_ms"}
+# The document contradicts itself on two stop bits, so they are not offered.
+_LINE_CODES: dict[LineFormat, tuple[int, ...]] = {
+    LineFormat(baudrate=baudrate, parity=parity): (speed, kind)
+    for speed, baudrate in enumerate((9600, 19200, 38400, 57600, 115200), 1)
+    for kind, parity in enumerate("NE", 1)
+}
+_LINE_WORDS = octets(0x2001, 4).map(lambda data: struct.unpack(">2H", data))
+
+
+async def write_words(registers: Registers, address: int, data: bytes) -> None:
+    """Write a value a word at a time."""
+    await registers.write_each(address, struct.unpack(f">{len(data) // 2}H", data))
+
+
+_table = SettingTable(write_words)
+
+MEASURING_SYSTEM = _table.choice(
+    q.MEASURING_SYSTEM,
+    0x1002,
+    {0: "three_phase_neutral", 1: "three_phase", 2: "two_phase", 3: "single_phase"},
+)
+
+
+def settings(model: Model) -> Iterator[Setting]:
+    """Yield a model's settings; probing tells which of them a meter has."""
+    int32 = model.integer(2)
+    if model.has_transformers:
+        ratios = Limits(1, 1000, 0.1)
+        yield _table.number(q.setting("ct_ratio"), CT_RATIO, ratios, int32)
+        yield _table.number(q.setting("vt_ratio"), VT_RATIO, ratios, int32)
+    yield _table.number(q.DEMAND_PERIOD, 0x1010, Limits(1, 30), int32)
+    yield _table.toggle("tariff_enabled", 0x1101)
+    yield _table.choice(q.setting("measurement_mode"), 0x1103, {0: "a", 1: "b"})
+    yield _table.toggle("wiring_check", 0x1104, on=0)
+    yield _table.number(q.setting("response_delay", unit="ms"), 0x2005, Limits(0, 500))
+    if model.is_transducer:
+        yield _table.toggle("thd_enabled", 0x1106)
+        threshold = q.setting("hour_counter_threshold", unit="A")
+        yield _table.number(threshold, 0x1107, Limits(0.01, 6, 0.001), int32)
+    else:
+        yield _table.choice(q.DISPLAY_MODE, 0x1100, {0: "full", 1: "simple"})
+        yield _table.number(q.setting("home_page"), 0x1102, Limits(0, 19))
+    if not model.has_calendar:
+        yield _table.choice(q.PULSE_WIDTH, 0x1012, PULSE_WIDTHS, int32)
+        source = q.setting(q.TARIFF_SOURCE.name, Kind.OPTION)
+        yield _table.choice(source, 0x1200, {0: "input", 1: "modbus"})
+
+
+TARIFF_SELECT = Setting(
+    option_field(q.TARIFF_SELECT, WORD.whole(TARIFF), tariff_codes(2)),
+    lambda registers, option: registers.write(TARIFF, int(option[1:])),
+    requires=(
+        condition("gavazzi_tariff_source", WORD(0x1200).map(lambda code: code == 1)),
+        condition("gavazzi_tariffs_off", WORD(0x1101).map(lambda code: code == 1)),
+    ),
+)
+
+
+async def write_address(registers: Registers, unit_id: int) -> None:
+    """Move the meter to another address."""
+    await registers.command(0x2000, unit_id)
+
+
+async def _write_line(registers: Registers, line: LineFormat) -> None:
+    present = await registers.get(_LINE_WORDS) or ()
+    changes = [
+        (0x2001 + index, code)
+        for index, code in enumerate(_LINE_CODES[line])
+        if code != present[index]
+    ]
+    if len(changes) > 1:
+        # After the first write the meter may no longer hear the second.
+        raise InvalidRequestError("one_line_setting_at_a_time")
+    for address, code in changes:
+        await registers.command(address, code)
+
+
+LINE_CONTROL = LineControl(
+    tuple(_LINE_CODES),
+    _LINE_WORDS.choose({codes: line for line, codes in _LINE_CODES.items()}),
+    _write_line,
+)

@@ -1,0 +1,5 @@
+"""Hager ECR and ECA."""
+
+from .meter import Hager
+
+__all__ = ["Hager"]

@@ -1,0 +1,135 @@
+"""Identifies a Hager meter, and puts its description together."""
+
+from datetime import tzinfo
+from typing import override
+
+from ...bus.planner import ReadRules
+from ...bus.scheduler import Pacing
+from ...bus.settings import LineFormat
+from .. import quantities as q
+from ..codecs import Source, octets, text
+from ..errors import UnsupportedModelError
+from ..fields import PHASES
+from ..meter import Features, Identity, Meter, Profile, usable_serial
+from ..registers import Registers
+from . import controls, counters, measurements
+from .models import MODELS, U16, U32, Wiring
+
+MANUFACTURER = "Hager"
+KW_PER_AMPERE = 0.276
+CT_OVERLOAD = 1.2
+# By start and length. No read may cross from one into the next.
+TABLES = {
+    0x1000: 120,
+    0xB000: 49,
+    0xB060: 24,
+    0xB080: 18,
+    0xB0B0: 5,
+    0xB0C0: 64,
+    0xB140: 32,
+    0xB180: 24,
+    0xB1B0: 48,
+    0xB210: 48,
+    0xB270: 31,
+    0xB2B0: 12,
+    0xB2D0: 64,
+    0xB350: 32,
+    0xB390: 24,
+    0xC000: 4,
+    0xC010: 6,
+    0xC030: 2,
+}
+
+
+def _version(address: int) -> Source[str]:
+    return octets(address, 4).map(lambda levels: ".".join(map(str, levels[:3])))
+
+
+class Hager(Meter):
+    """An ECR with screw terminals, or an ECA with an RJ45 socket."""
+
+    family = "hager"
+    pacing = Pacing(timeout=0.8, answer_time=0.04)
+    factory_lines = (LineFormat(baudrate=19200, parity="E"),)
+    serial_number = text(0x1064, 16).map(usable_serial)
+    private_addresses = (range(0x1052, 0x1062), range(0x1064, 0x1074))
+    rules = ReadRules(
+        tables=tuple(range(start, start + length) for start, length in TABLES.items())
+    )
+
+    @classmethod
+    @override
+    async def identify(cls, registers: Registers) -> Identity | None:
+        vendor = await registers.get(text(0x1000, 16))
+        if not vendor or not vendor.casefold().startswith("hager"):
+            return None
+        reference = await registers.get(text(0x1010, 16)) or "?"
+        if reference not in MODELS:
+            raise UnsupportedModelError(MANUFACTURER, reference)
+        return Identity(
+            family=cls.family,
+            manufacturer=MANUFACTURER,
+            model=reference,
+            firmware=await registers.get(_version(0x1020)),
+            serial_number=await registers.get(cls.serial_number),
+            hardware=await registers.get(_version(0x1062)),
+        )
+
+    @classmethod
+    @override
+    async def probe(cls, registers: Registers, identity: Identity) -> Features:
+        model = MODELS[identity.model]
+
+        async def has(address: int) -> bool:
+            return (
+                model.wiring is not Wiring.TRIPLE
+                and await registers.find(U32(address)) is not None
+            )
+
+        return {
+            "wh_registers": await has(counters.WH_IMPORT),
+            "tariff_input": await registers.get(U16(measurements.TARIFF_INPUT))
+            is not None,
+            "arn": model.wiring is Wiring.THREE_PHASE
+            and await has(counters.ARN_IMPORT),
+            "reactive": await has(0xB062),
+            "overflow": await registers.get(counters.overflow_value(model)),
+        }
+
+    def __init__(self, profile: Profile, zone: tzinfo) -> None:
+        super().__init__(profile, zone)
+        model = MODELS[profile.identity.model]
+        self.readings = [
+            *measurements.measurements(model),
+            *counters.counters(model, profile.features),
+            *measurements.facts(model, has_input=profile.features["tariff_input"]),
+        ]
+        self.settings = (controls.tariff_select(model),)
+        self.resets = tuple(controls.resets(model, self.readings))
+        self.write_address = controls.write_address
+        self.line_control = controls.LINE_CONTROL
+        per_ampere = KW_PER_AMPERE * (3 if model.wiring is Wiring.THREE_PHASE else 1)
+        self.max_power = (
+            per_ampere * model.max_current
+            if model.max_current
+            else U16(measurements.CT_PRIMARY).map(
+                lambda amperes: per_ampere * amperes * CT_OVERLOAD
+            )
+        )
+        if model.wiring is Wiring.TRIPLE:
+            self.channels = PHASES
+            # Three meters share the allowance of one.
+            self.everyday_keys = frozenset(
+                quantity.key
+                for quantity in (
+                    q.VOLTAGE,
+                    q.CURRENT,
+                    q.POWER,
+                    q.ENERGY_IMPORT,
+                    q.ENERGY_EXPORT,
+                    q.partial(q.ENERGY_IMPORT),
+                    q.TARIFF,
+                    q.TARIFF_SELECT,
+                    q.RESET_PARTIAL,
+                )
+            )

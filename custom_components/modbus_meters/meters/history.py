@@ -1,0 +1,5 @@
+"""Placeholder."""
+
+from typing import Any
+
+History: Any = lambda meter: None  # noqa: E731

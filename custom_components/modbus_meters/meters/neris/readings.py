@@ -1,0 +1,119 @@
+"""All that a meter may measure. Of two rows for one key, the better comes first."""
+
+from collections.abc import Callable, Iterator
+
+from .. import quantities as q
+from ..codecs import difference, total
+from ..fields import PHASE_PAIRS, PHASES, Field, Kind, Pace, Quantity, option_field
+from .models import S16, TARIFFS, U16, U32, U48, high_byte, low_byte
+
+PARTIAL_INDEXES = 0x0221
+MONTHLY_INDEXES = 0x0281
+MAXIMA = 0x0301
+INDEX_RANGE = (1e8,)
+
+PHASE_ANGLE = q.live("phase_angle", "°", (-90, 90))
+REACTIVE_QUADRANTS = tuple(q.live(f"reactive_power_q{n}", "var") for n in (1, 2, 3, 4))
+POWERS = (
+    q.POWER_IMPORT,
+    q.POWER_EXPORT,
+    *REACTIVE_QUADRANTS,
+    q.APPARENT_POWER_IMPORT,
+    q.APPARENT_POWER_EXPORT,
+)
+INDEXES = (
+    q.ENERGY_IMPORT,
+    q.ENERGY_EXPORT,
+    *q.REACTIVE_ENERGY_QUADRANTS,
+    q.counter("apparent_energy_import", "kVAh"),
+    q.counter("apparent_energy_export", "kVAh"),
+)
+MONTHLY = tuple(
+    q.counter(f"{quantity.name}_month", "kWh", Kind.RESETTABLE)
+    for quantity in INDEXES[:2]
+)
+POWER_IMPORT_MAX = q.derived(q.POWER_IMPORT, "max")
+
+
+def measurements() -> Iterator[Field]:
+    """Yield the present values and their averages."""
+    yield from _measured(lambda quantity: quantity, 0x0320, 0x0374)
+    yield Field(q.POWER, difference(U32(0x0329), U32(0x032B)))
+    yield Field(
+        q.REACTIVE_POWER,
+        difference(total(U32(0x032D), U32(0x032F)), total(U32(0x0331), U32(0x0333))),
+    )
+    yield Field(q.APPARENT_POWER, total(U32(0x0335), U32(0x0337)))
+    yield from _measured(
+        lambda quantity: q.derived(quantity, "average"), 0x033C, 0x037E
+    )
+    present = q.diagnostic("voltage_present", Kind.FLAG, pace=Pace.ENERGY)
+    for i, n in enumerate(PHASES):
+        yield Field(present.phase(n), U16(0x0358 + i).map(bool))
+    yield option_field(
+        q.PHASE_SEQUENCE, U16.whole(0x035B), {0: "normal", 1: "reversed"}
+    )
+
+
+def extremes() -> Iterator[Field]:
+    """Yield the maxima since their last reset."""
+    for i, n in enumerate(PHASES):
+        yield Field(q.derived(q.VOLTAGE, "max").phase(n), U16(0x0388 + i, 0.1))
+        yield Field(q.derived(q.VOLTAGE, "max").phase(n), U16(MAXIMA + i))
+    powers = (POWER_IMPORT_MAX, q.derived(q.POWER_EXPORT, "max"))
+    for d, direction in enumerate(("import", "export")):
+        for i, phase in enumerate((*PHASES, None)):
+            current = q.derived(q.CURRENT, f"{direction}_max").phase(phase)
+            yield Field(current, U16(0x038B + 4 * d + i, 0.1))
+            yield Field(current, U16(0x0304 + 4 * d + i))
+            yield Field(powers[d].phase(phase), U32(0x030C + 8 * d + 2 * i))
+    yield Field(q.derived(q.POWER_FACTOR, "min"), high_byte(0x031C, 0.01))
+    yield Field(q.derived(q.POWER_FACTOR, "max"), low_byte(0x031C, 0.01))
+    yield Field(q.derived(q.REACTIVE_POWER, "month_max"), U32(0x03E9))
+    year = Quantity("power_import_peak_sum", Kind.FACT, "W").tariff(1)
+    yield Field(year, U32(0x0568))
+
+
+def indexes() -> Iterator[Field]:
+    """Yield the counters."""
+    wh = 0.001
+    for i, quantity in enumerate(INDEXES):
+        by_tariff = [U48(0x01C1 + 24 * (t - 1) + 3 * i, wh) for t in TARIFFS]
+        yield Field(quantity, U48(0x035C + 3 * i, wh), wraps_at=INDEX_RANGE)
+        yield Field(quantity, total(*by_tariff, together=False), wraps_at=INDEX_RANGE)
+        for t in TARIFFS:
+            yield Field(quantity.tariff(t), by_tariff[t - 1], wraps_at=INDEX_RANGE)
+            source = U48(PARTIAL_INDEXES + 24 * (t - 1) + 3 * i, wh)
+            yield Field(q.partial(quantity).tariff(t), source, wraps_at=INDEX_RANGE)
+    apparent = total(U48(0x036E, wh), U48(0x0371, wh))
+    yield Field(q.APPARENT_ENERGY, apparent, wraps_at=INDEX_RANGE)
+    for i, quantity in enumerate((q.REACTIVE_ENERGY_IMPORT, q.REACTIVE_ENERGY_EXPORT)):
+        for t in (0, *TARIFFS):
+            source = U48(0x0393 + 15 * i + 3 * t, wh)
+            yield Field(quantity.tariff(t), source, wraps_at=INDEX_RANGE)
+    for i, quantity in enumerate(MONTHLY):
+        last = Quantity(f"{INDEXES[i].name}_last_month", Kind.FACT, "kWh")
+        for t in TARIFFS:
+            at = MONTHLY_INDEXES + 16 * (t - 1) + 2 * i
+            yield Field(quantity.tariff(t), U32(at, wh))
+            yield Field(last.tariff(t), U32(at + 0x40, wh))
+
+
+def _measured(
+    kind: Callable[[Quantity], Quantity], whole: int, tenths: int
+) -> Iterator[Field]:
+    """Lay out the rows that the present values and the averages both have."""
+    first_nine = (
+        *(q.VOLTAGE.phase(n) for n in PHASES),
+        *map(q.VOLTAGE.of, PHASE_PAIRS),
+        *(q.CURRENT.phase(n) for n in PHASES),
+    )
+    for i, quantity in enumerate(first_nine):
+        yield Field(kind(quantity), U16(tenths + i, 0.1))
+        yield Field(kind(quantity), U16(whole + i))
+    for i, quantity in enumerate(POWERS):
+        yield Field(kind(quantity), U32(whole + 9 + 2 * i))
+    yield Field(kind(q.POWER_FACTOR), U16(whole + 25, 0.01))
+    yield Field(kind(q.FREQUENCY), U16(tenths + 9, 0.1))
+    yield Field(kind(q.FREQUENCY), U16(whole + 26))
+    yield Field(kind(PHASE_ANGLE), S16(whole + 27, 0.01))

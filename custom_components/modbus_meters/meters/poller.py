@@ -1,0 +1,243 @@
+"""Keeps one meter's values current, and knows whether it is there."""
+
+import asyncio
+from collections import Counter
+from collections.abc import Collection, Iterable, Mapping
+from enum import Enum, auto
+import time
+from typing import Any, Protocol
+
+from ..bus.backoff import Backoff
+from ..bus.errors import BusError, NoReplyError, RefusedError
+from . import detection
+from .counters import HIGHEST_POWER, CounterGuard, Trusted
+from .errors import AccessDeniedError, MeterError
+from .fields import Field, Pace
+from .meter import Identity, Meter
+from .reader import UNAVAILABLE, Reader
+from .registers import Registers
+from .registry import FAMILIES
+
+# The longest wait keeps a dead meter under 2% of the line, is within a minute of its
+# return, and outlasts the silence that some meters need after an error.
+RETRY_TIMES = (2.0, 45.0)
+PATIENT_RETRIES = 2
+
+
+class Health(Enum):
+    """Whether a meter's values can be had."""
+
+    UNCHECKED = auto()
+    ANSWERING = auto()
+    UNREACHABLE = auto()
+    DENIED = auto()
+    REPLACED = auto()
+
+
+class OtherMeterError(MeterError):
+    """Another meter answers at this one's address."""
+
+    def __init__(self, identity: Identity) -> None:
+        super().__init__(
+            "other_meter", model=identity.model, serial=identity.serial_number or "?"
+        )
+        self.identity = identity
+
+
+class PollListener(Protocol):
+    """Hears what a poller finds."""
+
+    def values_changed(self, fields: Collection[Field]) -> None:
+        """Handle values that changed, appeared or went away."""
+
+    def health_changed(self) -> None:
+        """Handle a change of `Poller.health`."""
+
+    def counters_judged(self) -> None:
+        """Handle the end of a poll of the counters."""
+
+
+class Poller:
+    """Reads what is wanted of one meter."""
+
+    def __init__(
+        self,
+        meter: Meter,
+        registers: Registers,
+        trusted: dict[str, Trusted],
+        listener: PollListener,
+    ) -> None:
+        self.meter = meter
+        self.registers = registers
+        self.reader = Reader(meter.rules)
+        self.guard = CounterGuard(meter.readings, trusted)
+        if isinstance(meter.max_power, int | float):
+            self.guard.max_power = meter.max_power
+        self.values: dict[Field, Any] = {}
+        """A field that is missing is unavailable, and None is unknown."""
+        self.health = Health.UNCHECKED
+        self.error: BusError | MeterError | None = None
+        self._listener = listener
+        self._wanted: Counter[Field] = Counter()
+        self._backoff = Backoff(*RETRY_TIMES)
+        self._failures = 0
+
+    def want(self, fields: Iterable[Field]) -> None:
+        """Add fields to the polls."""
+        self._wanted.update(fields)
+        self.reader.plans.clear()
+
+    def unwant(self, fields: Iterable[Field]) -> None:
+        """Undo `want`."""
+        self._wanted -= Counter(fields)
+        self.reader.plans.clear()
+
+    def retry_now(self) -> None:
+        """Let the next poll ask a meter that has been failing."""
+        self._backoff.reset()
+
+    async def poll(self, paces: Collection[Pace]) -> None:
+        """Read the wanted fields of some paces. Failure shows in `health`."""
+        if asyncio.get_running_loop().time() < self._backoff.retry_at:
+            return
+        try:
+            if self.health is not Health.ANSWERING:
+                patient = self._failures < PATIENT_RETRIES
+                await self.verify(
+                    self.registers if patient else self.registers.but(attempts=1)
+                )
+                self._failures = 0
+                self._backoff.reset()
+                self._set_health(Health.ANSWERING, None)
+                paces = Pace
+            elif Pace.SLOW in paces:
+                await self.verify()
+                self.reader.review_plans(self.registers.unit.read_cost)
+            for pace in Pace:
+                if pace in paces:
+                    await self._poll_pace(pace)
+        except (BusError, MeterError) as error:
+            self._fail(error)
+
+    async def verify(self, registers: Registers | None = None) -> None:
+        """Raise unless the meter that answers is the one that was set up."""
+        registers = registers or self.registers
+        expected = self.meter.profile.identity
+        try:
+            if expected.serial_number:
+                serial = await registers.get(self.meter.serial_number)
+                if serial == expected.serial_number:
+                    return
+            elif (found := await self.meter.identify(registers)) and (
+                expected.is_same_meter(found)
+            ):
+                return
+        except RefusedError:
+            pass
+        unit = registers.unit
+        families = dict.fromkeys([type(self.meter), *FAMILIES.values()])
+        found = await detection.identify(unit.scheduler, unit.unit_id, families)
+        if expected.is_same_meter(found):
+            return
+        same_family = found.family == expected.family
+        if same_family and self.meter.denial_code and not found.serial_number:
+            raise AccessDeniedError
+        raise OtherMeterError(found)
+
+    def publish(self, readings: Mapping[Field, Any]) -> None:
+        """Make fresh readings the current values, as far as they are believed."""
+        now = time.time()
+        values = {}
+        for field, reading in readings.items():
+            if reading in (None, UNAVAILABLE) or not self.guard.guards(field):
+                values[field] = reading
+            elif (value := self.guard.judge(field, reading, now)) is not None:
+                values[field] = value
+        if (rating := self.meter.max_power_field) and rating in values:
+            power = values[rating]
+            known = power and power is not UNAVAILABLE
+            self.guard.max_power = power if known else HIGHEST_POWER
+        self._store(values)
+
+    def accept(self, readings: Mapping[Field, Any]) -> None:
+        """Publish counters that are known to have been reset."""
+        now = time.time()
+        self._store(
+            {
+                field: self.guard.accept(field, reading, now)
+                if reading is not None and self.guard.guards(field)
+                else reading
+                for field, reading in readings.items()
+            }
+        )
+        self._listener.counters_judged()
+
+    def _fields_of(self, pace: Pace) -> list[Field]:
+        fields = [
+            field
+            for field in self._wanted
+            if field.quantity.pace is pace
+            or (pace is Pace.ENERGY and field.source.steady_runs)
+        ]
+        if any(map(self.guard.guards, self._wanted)):
+            if pace is Pace.ENERGY:
+                fields = [*self.guard.witnesses, *fields]
+            elif pace is Pace.SLOW and self.meter.max_power_field:
+                fields.append(self.meter.max_power_field)
+        return fields
+
+    async def _poll_pace(self, pace: Pace) -> None:
+        async for readings in self.reader.poll(
+            self.registers, pace, lambda: self._fields_of(pace), self.verify
+        ):
+            self.publish(readings)
+        if pace is Pace.ENERGY:
+            await self._examine_suspects()
+            self._store(dict.fromkeys(self.guard.disputed))
+            self._listener.counters_judged()
+
+    async def _examine_suspects(self) -> None:
+        """Check who is answering, then read newly odd counters a second time."""
+        new = [f for f, suspect in self.guard.suspects.items() if suspect.readings == 1]
+        if not new:
+            return
+        await self.verify()
+        try:
+            self.publish(await self.reader.read(self.registers, new))
+        except RefusedError, NoReplyError:
+            # Without its second reading a suspect has not been examined.
+            self.guard.forget(new)
+
+    def _store(self, values: Mapping[Field, Any]) -> None:
+        changed = []
+        for field, value in values.items():
+            if self.values.get(field, UNAVAILABLE) == value:
+                continue
+            if value is UNAVAILABLE:
+                del self.values[field]
+            else:
+                self.values[field] = value
+            changed.append(field)
+        if changed:
+            self._listener.values_changed(changed)
+
+    def _fail(self, error: BusError | MeterError) -> None:
+        # A port that is gone costs no bus time, and says nothing of the meter.
+        if isinstance(error, NoReplyError | RefusedError | MeterError):
+            self._failures += 1
+            self._backoff.failed(asyncio.get_running_loop().time())
+        self.guard.forget(list(self.guard.suspects))
+        self.reader.raw.clear()
+        self._store(dict.fromkeys(self.values, UNAVAILABLE))
+        if isinstance(error, AccessDeniedError):
+            self._set_health(Health.DENIED, error)
+        elif isinstance(error, OtherMeterError):
+            self._set_health(Health.REPLACED, error)
+        else:
+            self._set_health(Health.UNREACHABLE, error)
+
+    def _set_health(self, health: Health, error: BusError | MeterError | None) -> None:
+        self.error = error
+        if health is not self.health:
+            self.health = health
+            self._listener.health_changed()

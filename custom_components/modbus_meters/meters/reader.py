@@ -1,0 +1,231 @@
+"""Reads fields in blocks, and learns what one meter will not give."""
+
+import asyncio
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterable
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import Any, Final
+
+from ..bus.backoff import Backoff
+from ..bus.errors import NoReplyError, RefusedError
+from ..bus.planner import Block, ReadCost, ReadRules, plan_reads
+from . import quantities as q
+from .codecs import Span
+from .errors import ImplausibleError
+from .fields import COUNTER_KINDS, Field, Kind, Pace
+from .registers import Registers, is_blank
+
+REST_TIMES = (30.0, 3600.0)
+RELEARN_TIME = 3600.0
+
+
+class _Absence(Enum):
+    UNAVAILABLE = auto()
+
+
+UNAVAILABLE: Final = _Absence.UNAVAILABLE
+"""The value of a field that the meter refuses or ignores."""
+
+
+@dataclass(frozen=True, slots=True)
+class Step:
+    """One read, and the fields that it completes."""
+
+    block: Block
+    span: Span
+    slices: tuple[tuple[Span, slice], ...]
+    fields: tuple[Field, ...]
+
+
+class Reader:
+    """Plans and performs the reads of one meter."""
+
+    def __init__(self, rules: ReadRules) -> None:
+        self.raw: dict[Span, bytes] = {}
+        self.replies: dict[int, bytes] = {}
+        """The last reply from each start address, for diagnostics."""
+        self.refusals: dict[Span, int] = {}
+        self.plans: dict[Pace, list[Step]] = {}
+        self._rules = rules
+        self._cost: ReadCost | None = None
+        self._cuts: set[int] = set()
+        self._cuts_expire = 0.0
+        self._resting: dict[Span, Backoff] = {}
+        self._missed: set[Span] = set()
+        self._implausible: set[Field] = set()
+
+    def review_plans(self, cost: ReadCost) -> None:
+        """Plan afresh if the meter's pace has changed or its refusals may be over."""
+        if self._cost and not 0.8 < cost.request / self._cost.request < 1.25:
+            self.plans.clear()
+        if self._cuts and not self._resting and _now() > self._cuts_expire:
+            self._cuts.clear()
+            self.plans.clear()
+
+    async def poll(
+        self,
+        registers: Registers,
+        pace: Pace,
+        fields: Callable[[], Iterable[Field]],
+        check_meter: Callable[[], Awaitable[None]],
+    ) -> AsyncIterator[dict[Field, Any]]:
+        """Yield values after each read. One failing block does not stop the others.
+
+        `check_meter` raises if the fault is not that block's alone.
+        """
+        if pace not in self.plans:
+            self._cost = registers.unit.read_cost
+            self.plans[pace] = self._plan(registers, fields(), live=pace is Pace.LIVE)
+        steps = self.plans[pace]
+        stale: set[Field] = set()
+        for index, step in enumerate(steps):
+            rest = self._resting.get(step.span)
+            if rest and _now() < rest.retry_at:
+                yield self._give_up(step)
+                continue
+            try:
+                values = await self._perform(registers, step)
+            except (RefusedError, NoReplyError) as error:
+                await check_meter()
+                if isinstance(error, NoReplyError) and step.span not in self._missed:
+                    self._missed.add(step.span)
+                    stale |= _depending_on(step, steps[index:])
+                elif self._split(step):
+                    async for values in self.poll(registers, pace, fields, check_meter):
+                        yield values
+                    return
+                else:
+                    self._rest(step, error)
+                    yield self._give_up(step)
+            else:
+                yield {f: value for f, value in values.items() if f not in stale}
+
+    async def read(
+        self, registers: Registers, fields: Iterable[Field]
+    ) -> dict[Field, Any]:
+        """Return fresh values of some fields, or raise at the first failure."""
+        fields = tuple(fields)
+        values: dict[Field, Any] = {}
+        for step in self._plan(registers, fields, live=False):
+            try:
+                values |= await self._perform(registers, step)
+            except RefusedError:
+                if not self._split(step):
+                    raise
+                return await self.read(registers, fields)
+        return values
+
+    def _plan(
+        self, registers: Registers, fields: Iterable[Field], *, live: bool
+    ) -> list[Step]:
+        runs = {
+            field: field.source.runs + (() if live else field.source.steady_runs)
+            for field in fields
+        }
+        blocks = plan_reads(
+            (run for field_runs in runs.values() for run in field_runs),
+            self._rules,
+            registers.unit.read_cost,
+            self._cuts,
+        )
+        spans = {span for field in runs for span in field.source.spans}
+        last_address = {field: max(r.start for r in runs[field]) for field in runs}
+        steps = []
+        for block in blocks:
+            covered = range(block.start, block.stop)
+            offsets = {
+                span: self._rules.size(block.start, span.address)
+                for span in spans
+                if span.address in covered and span.addresses.stop <= block.stop
+            }
+            size = self._rules.size(block.start, block.stop)
+            steps.append(
+                Step(
+                    block,
+                    Span(block.start, len(covered), size),
+                    tuple((s, slice(at, at + s.size)) for s, at in offsets.items()),
+                    tuple(f for f, last in last_address.items() if last in covered),
+                )
+            )
+        return steps
+
+    async def _perform(self, registers: Registers, step: Step) -> dict[Field, Any]:
+        values, implausible = self._decode(step, await registers.read(step.span))
+        if not implausible <= self._implausible:
+            # One impossible value casts doubt on its neighbours.
+            values, implausible = self._decode(step, await registers.read(step.span))
+        if implausible or self._implausible:
+            self._implausible.difference_update(step.fields)
+            self._implausible |= implausible
+        self._missed.discard(step.span)
+        if self._resting.pop(step.span, None):
+            self.refusals.pop(step.span, None)
+        return values
+
+    def _decode(self, step: Step, data: bytes) -> tuple[dict[Field, Any], set[Field]]:
+        raw = self.raw
+        self.replies[step.span.address] = data
+        for span, part in step.slices:
+            raw[span] = data[part]
+        values: dict[Field, Any] = {}
+        implausible = set()
+        for field in step.fields:
+            try:
+                values[field] = field.decode(raw)
+            except ImplausibleError:
+                values[field] = None
+                implausible.add(field)
+            except KeyError:
+                # Another block with a part of it has not been read.
+                values[field] = UNAVAILABLE
+        if is_blank(data):
+            values |= dict.fromkeys(_never_blank(step, data))
+        return values, implausible
+
+    def _split(self, step: Step) -> bool:
+        """Halve a failing block from now on, unless it cannot be divided."""
+        parts = step.block.parts
+        if len(parts) == 1:
+            return False
+        self._cuts.add(parts[len(parts) // 2].start)
+        self._cuts_expire = _now() + RELEARN_TIME
+        self._missed.discard(step.span)
+        self.plans.clear()
+        return True
+
+    def _rest(self, step: Step, error: Exception) -> None:
+        self._resting.setdefault(step.span, Backoff(*REST_TIMES)).failed(_now())
+        if isinstance(error, RefusedError):
+            self.refusals[step.span] = error.code
+
+    def _give_up(self, step: Step) -> dict[Field, Any]:
+        for span, _ in step.slices:
+            self.raw.pop(span, None)
+        return dict.fromkeys(step.fields, UNAVAILABLE)
+
+
+def _depending_on(step: Step, steps: Iterable[Step]) -> set[Field]:
+    spans = {span for span, _ in step.slices}
+    return {
+        field
+        for later in steps
+        for field in later.fields
+        if not spans.isdisjoint(field.source.spans)
+    }
+
+
+def _never_blank(step: Step, data: bytes) -> list[Field]:
+    """Return the fields that a lastingly blank reply cannot be true of."""
+    if data[0] == 0:
+        # A meter that answers has a supply; a lone voltage may be a lost phase.
+        names = {field.quantity.name for field in step.fields}
+        kinds = {Kind.MEASUREMENT} if names > {q.VOLTAGE.name} else set()
+    elif data[0] == 0xFF and len(data) <= 4:
+        kinds = set()
+    else:
+        kinds = {Kind.MEASUREMENT, Kind.BALANCE, *COUNTER_KINDS}
+    return [field for field in step.fields if field.quantity.kind in kinds]
+
+
+def _now() -> float:
+    return asyncio.get_running_loop().time()

@@ -1,0 +1,111 @@
+"""Reads and writes one meter's registers."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+import struct
+from typing import Any, Self
+
+from ..bus.errors import ExceptionCode, GarbledReplyError, RefusedError
+from ..bus.unit import Unit
+from .codecs import Source, Span
+from .errors import ImplausibleError
+
+BLANK_CONFIRMATIONS = 3
+
+
+def is_blank(data: bytes) -> bool:
+    """Return whether a reply is one byte repeated, as failing devices send."""
+    return data.count(data[0]) == len(data)
+
+
+@dataclass(frozen=True, slots=True)
+class Registers:
+    """A meter's address space."""
+
+    unit: Unit
+    read_function: int
+    _blanks: dict[Span, bytes] = field(default_factory=dict)
+
+    def but(self, **changes: Any) -> Self:
+        """Return these registers at another priority, address or patience."""
+        return replace(self, unit=replace(self.unit, **changes))
+
+    async def read_once(self, span: Span) -> bytes:
+        """Return whatever the meter answers."""
+        return await self.unit.read(self.read_function, *span)
+
+    async def read(self, span: Span) -> bytes:
+        """Return a span's bytes, believing a newly blank reply only if it repeats."""
+        data = await self.read_once(span)
+        if is_blank(data) and self._blanks.get(span) != data:
+            data = await self._confirm_blank(span, data)
+        if is_blank(data):
+            self._blanks[span] = data
+        else:
+            self._blanks.pop(span, None)
+        return data
+
+    async def _confirm_blank(self, span: Span, data: bytes) -> bytes:
+        repeats = 0
+        for _ in range(3 * BLANK_CONFIRMATIONS):
+            before, data = data, await self.read_once(span)
+            repeats = repeats + 1 if data == before else 0
+            if repeats == BLANK_CONFIRMATIONS or not is_blank(data):
+                return data
+        raise GarbledReplyError("blank replies that do not agree")
+
+    async def get[T](self, source: Source[T]) -> T | None:
+        """Return a value, with one request for each of its spans."""
+        raw = {span: await self.read(span) for span in source.spans}
+        with suppress(ImplausibleError):
+            return source.decode(raw)
+        return None
+
+    async def find[T](self, source: Source[T]) -> T | None:
+        """Return a value, or None if the meter lacks its registers."""
+        with suppress(RefusedError):
+            return await self.get(source)
+        return None
+
+    async def has(self, address: int, words: int = 1) -> bool:
+        """Return whether the meter lets some words be read."""
+        with suppress(RefusedError):
+            await self.read_once(Span(address, words, 2 * words))
+            return True
+        return False
+
+    async def write(self, address: int, value: int) -> None:
+        """Write a word that can safely be written twice."""
+        await self.unit.write_word(address, value, repeatable=True)
+
+    async def write_each(self, address: int, values: Sequence[int]) -> None:
+        """Write words one by one, in order."""
+        for offset, value in enumerate(values):
+            await self.write(address + offset, value)
+
+    async def write_bytes(
+        self, address: int, data: bytes, *, repeatable: bool = True
+    ) -> None:
+        """Write with function 6 or 16, whichever the meter takes."""
+
+        async def singly() -> None:
+            for offset, (word,) in enumerate(struct.iter_unpack(">H", data)):
+                await self.unit.write_word(
+                    address + offset, word, repeatable=repeatable
+                )
+
+        async def at_once() -> None:
+            await self.unit.write_block(address, data, repeatable=repeatable)
+
+        usual, other = (singly, at_once) if len(data) == 2 else (at_once, singly)
+        try:
+            await usual()
+        except RefusedError as refusal:
+            if refusal.code != ExceptionCode.ILLEGAL_FUNCTION:
+                raise
+            await other()
+
+    async def command(self, address: int, value: int) -> None:
+        """Write a word once, even if the acknowledgement is lost."""
+        await self.unit.write_word(address, value, repeatable=False)

@@ -1,0 +1,5 @@
+"""Socomec Countis E."""
+
+from .meter import Socomec
+
+__all__ = ["Socomec"]

@@ -1,0 +1,109 @@
+"""The actions that change how a meter is reached, and follow it there."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+from homeassistant.core import HomeAssistant, ServiceCall, callback
+import voluptuous as vol
+
+from ..bus.errors import BusError, NoReplyError, RefusedError
+from ..bus.settings import LineFormat, SerialSettings
+from ..const import (
+    CONF_BAUDRATE,
+    CONF_PARITY,
+    CONF_STOPBITS,
+    CONF_UNIT_ID,
+    HIGHEST_UNIT_ID,
+    LOWEST_UNIT_ID,
+)
+from ..entry_data import PARITIES, STOP_BITS, possible_settings, settled_data
+from ..lines import hub_paused, use_line
+from ..meters import detection
+from ..meters.errors import InvalidRequestError, MeterError
+from ..runtime import MeterRuntime
+from .common import async_register_risky, offered
+
+
+@callback
+def async_register(hass: HomeAssistant) -> None:
+    """Register the actions."""
+    address = vol.All(vol.Coerce(int), vol.Range(LOWEST_UNIT_ID, HIGHEST_UNIT_ID))
+    async_register_risky(
+        hass, "set_address", _set_address, {vol.Required(CONF_UNIT_ID): address}
+    )
+    async_register_risky(
+        hass,
+        "set_line_settings",
+        _set_line_settings,
+        {
+            vol.Required(CONF_BAUDRATE): vol.Coerce(int),
+            vol.Required(CONF_PARITY): vol.All(vol.Upper, vol.In(PARITIES)),
+            vol.Optional(CONF_STOPBITS, default=1): vol.All(
+                vol.Coerce(int), vol.In(STOP_BITS)
+            ),
+        },
+    )
+
+
+async def _set_address(runtime: MeterRuntime, call: ServiceCall) -> None:
+    write = offered(runtime.meter.write_address)
+    unit_id = call.data[CONF_UNIT_ID]
+    if unit_id == runtime.subentry.data[CONF_UNIT_ID]:
+        return
+    async with runtime.commands.turn() as registers:
+        # A configured meter keeps its address while it is switched off.
+        taken = {s.data[CONF_UNIT_ID] for s in runtime.entry.subentries.values()}
+        if unit_id in taken or await detection.is_occupied(
+            registers.unit.scheduler, unit_id
+        ):
+            raise InvalidRequestError("address_in_use", unit_id=unit_id)
+        # The acknowledgement may come from either address, or from neither.
+        with suppress(NoReplyError):
+            await write(registers, unit_id)
+        registers.unit.scheduler.moved(registers.unit.unit_id, unit_id)
+        try:
+            await runtime.commands.await_meter(registers.but(unit_id=unit_id))
+        except NoReplyError as error:
+            raise MeterError("address_unconfirmed", unit_id=unit_id) from error
+    runtime.hass.config_entries.async_update_subentry(
+        runtime.entry,
+        runtime.subentry,
+        data=runtime.subentry.data | {CONF_UNIT_ID: unit_id},
+    )
+
+
+async def _set_line_settings(runtime: MeterRuntime, call: ServiceCall) -> None:
+    control = offered(runtime.meter.line_control)
+    line = LineFormat(
+        baudrate=call.data[CONF_BAUDRATE],
+        parity=call.data[CONF_PARITY],
+        stopbits=call.data[CONF_STOPBITS],
+    )
+    if line not in control.formats:
+        options = ", ".join(map(str, control.formats))
+        raise InvalidRequestError("invalid_option", value=line, options=options)
+    async with runtime.commands.turn() as registers:
+        with suppress(NoReplyError, RefusedError):
+            await control.write(registers, line)
+        # A meter that has taken the settings no longer understands this.
+        with suppress(NoReplyError):
+            if await registers.get(control.present) != line:
+                raise MeterError("not_applied")
+    (settings,) = possible_settings(runtime.entry.data)
+    if isinstance(settings, SerialSettings) and settings.line != line:
+        await _follow(runtime, replace(settings, line=line))
+
+
+async def _follow(runtime: MeterRuntime, settings: SerialSettings) -> None:
+    """Look for the meter with its new settings; if it is alone, the hub takes them."""
+    hass, entry = runtime.hass, runtime.entry
+    async with hub_paused(hass, entry), use_line(hass, settings) as scheduler:
+        try:
+            await runtime.poller.verify(
+                runtime.poller.registers.but(scheduler=scheduler)
+            )
+        except BusError as error:
+            raise MeterError("line_unconfirmed", line=settings.line) from error
+        if len(entry.subentries) == 1:
+            data = settled_data(entry.data, settings)
+            hass.config_entries.async_update_entry(entry, data=data)

@@ -1,0 +1,198 @@
+"""Sets up and reconfigures a hub."""
+
+from collections.abc import Mapping
+from os.path import realpath
+from pathlib import PurePath
+from typing import Any, override
+
+from homeassistant.config_entries import (
+    SOURCE_RECONFIGURE,
+    SOURCE_USER,
+    ConfigEntry,
+    ConfigFlow,
+    ConfigFlowResult,
+    ConfigSubentryFlow,
+    FlowType,
+    OptionsFlow,
+    SubentryFlowContext,
+)
+from homeassistant.const import CONF_DEVICE, CONF_HOST, CONF_PORT, CONF_TYPE
+from homeassistant.core import callback
+
+from .bus.errors import BusError
+from .bus.settings import Framing
+from .const import (
+    CONF_BYTESIZE,
+    CONF_FRAMING,
+    CONF_UNIT_ID,
+    DOMAIN,
+    SUBENTRY_METER,
+    TYPE_NETWORK,
+    TYPE_SERIAL,
+)
+from .entry_data import possible_settings, settled_data
+from .errors import explain
+from .flows import schemas, search
+from .flows.hosts import parse_host
+from .flows.meter import MeterFlow
+from .lines import hub_paused, use_line
+from .meters.errors import MeterError
+
+_FORMS = {TYPE_SERIAL: schemas.SERIAL, TYPE_NETWORK: schemas.NETWORK}
+
+
+class HubFlow(ConfigFlow, domain=DOMAIN):
+    """The config flow of a serial line or a gateway."""
+
+    VERSION = 1
+
+    @staticmethod
+    @callback
+    @override
+    def async_get_options_flow(config_entry: ConfigEntry) -> OptionsFlow:
+        return HubOptionsFlow()
+
+    @classmethod
+    @callback
+    @override
+    def async_get_supported_subentry_types(
+        cls, config_entry: ConfigEntry
+    ) -> dict[str, type[ConfigSubentryFlow]]:
+        return {SUBENTRY_METER: MeterFlow}
+
+    @override
+    async def async_step_user(
+        self, user_input: dict[str, Any] | None = None
+    ) -> ConfigFlowResult:
+        return self.async_show_menu(step_id="user", menu_options=list(_FORMS))
+
+    async def async_step_reconfigure(
+        self, user_input: dict[str, Any] | None = None
+    ) -> ConfigFlowResult:
+        """Let a hub move to another port, or to the other kind of connection."""
+        return self.async_show_menu(step_id="reconfigure", menu_options=list(_FORMS))
+
+    async def async_step_serial(
+        self, user_input: dict[str, Any] | None = None
+    ) -> ConfigFlowResult:
+        """Ask for a serial port."""
+        return await self._async_step_connection(TYPE_SERIAL, user_input)
+
+    async def async_step_network(
+        self, user_input: dict[str, Any] | None = None
+    ) -> ConfigFlowResult:
+        """Ask for a gateway."""
+        return await self._async_step_connection(TYPE_NETWORK, user_input)
+
+    @override
+    async def async_on_create_entry(self, result: ConfigFlowResult) -> ConfigFlowResult:
+        first_meter = await self.hass.config_entries.subentries.async_init(
+            (result["result"].entry_id, SUBENTRY_METER),
+            context=SubentryFlowContext(source=SOURCE_USER),
+        )
+        result["next_flow"] = (FlowType.CONFIG_SUBENTRIES_FLOW, first_meter["flow_id"])
+        return result
+
+    async def _async_step_connection(
+        self, kind: str, user_input: dict[str, Any] | None
+    ) -> ConfigFlowResult:
+        entry = (
+            self._get_reconfigure_entry() if self.source == SOURCE_RECONFIGURE else None
+        )
+        if user_input is None:
+            stored = entry.data if entry and entry.data[CONF_TYPE] == kind else None
+            return self.async_show_form(
+                step_id=kind, data_schema=schemas.filled(_FORMS[kind], stored)
+            )
+        try:
+            data = _tidy({CONF_TYPE: kind, **user_input})
+            await self._async_check_unused(data, entry)
+            if entry:
+                return await self._async_move(entry, data)
+            await self._async_try(data, [])
+        except (BusError, MeterError) as error:
+            reason, details = explain(error)
+            return self.async_show_form(
+                step_id=kind,
+                data_schema=schemas.filled(_FORMS[kind], user_input),
+                errors={"base": reason},
+                description_placeholders=details,
+            )
+        return self.async_create_entry(title=_title(data), data=data)
+
+    async def _async_move(
+        self, entry: ConfigEntry, data: dict[str, Any]
+    ) -> ConfigFlowResult:
+        unit_ids = [meter.data[CONF_UNIT_ID] for meter in entry.subentries.values()]
+        async with hub_paused(self.hass, entry):
+            data = await self._async_try(data, unit_ids)
+            renamed = entry.title != _title(entry.data)
+            return self.async_update_and_abort(
+                entry, data=data, title=entry.title if renamed else _title(data)
+            )
+
+    async def _async_try(
+        self, data: dict[str, Any], unit_ids: list[int]
+    ) -> dict[str, Any]:
+        """Open the port, and settle what is automatic if meters are there to ask."""
+        candidates = possible_settings(data)
+        async with use_line(self.hass, candidates[0]) as scheduler:
+            await scheduler.link.open()
+        if not unit_ids:
+            return data
+        found = await search.find_settings(
+            self.hass, candidates, unit_ids, lambda _: None
+        )
+        return settled_data(data, found)
+
+    async def _async_check_unused(
+        self, data: Mapping[str, Any], own: ConfigEntry | None
+    ) -> None:
+        place = await self.hass.async_add_executor_job(_place, data)
+        for entry in self._async_current_entries(include_ignore=False):
+            if entry is not own and place == await self.hass.async_add_executor_job(
+                _place, entry.data
+            ):
+                raise MeterError("already_configured", name=entry.title)
+
+
+class HubOptionsFlow(OptionsFlow):
+    """Sets how often a hub's meters are read."""
+
+    async def async_step_init(
+        self, user_input: dict[str, Any] | None = None
+    ) -> ConfigFlowResult:
+        """Ask for the intervals."""
+        if user_input is not None:
+            return self.async_create_entry(data=user_input)
+        return self.async_show_form(
+            step_id="init",
+            data_schema=schemas.filled(schemas.OPTIONS, self.config_entry.options),
+        )
+
+
+def _tidy(data: dict[str, Any]) -> dict[str, Any]:
+    if data[CONF_TYPE] == TYPE_SERIAL:
+        if data[CONF_BYTESIZE] == 7 and data[CONF_FRAMING] != Framing.ASCII:
+            raise MeterError("seven_bits_need_ascii")
+        return data | {CONF_DEVICE: data[CONF_DEVICE].strip()}
+    try:
+        host, port = parse_host(data[CONF_HOST])
+    except ValueError as error:
+        raise MeterError("invalid_host") from error
+    return data | {CONF_HOST: host, CONF_PORT: port or data[CONF_PORT]}
+
+
+def _place(data: Mapping[str, Any]) -> object:
+    """Return what two hubs must not share. A port can have several names."""
+    if data[CONF_TYPE] == TYPE_SERIAL:
+        return realpath(data[CONF_DEVICE])
+    return data[CONF_HOST], data[CONF_PORT]
+
+
+def _title(data: Mapping[str, Any]) -> str:
+    if data[CONF_TYPE] == TYPE_SERIAL:
+        # The query of a URL may hold a key.
+        return PurePath(data[CONF_DEVICE].partition("?")[0]).name
+    host = f"[{data[CONF_HOST]}]" if ":" in data[CONF_HOST] else data[CONF_HOST]
+    return f"{host}:{data[CONF_PORT]}"

@@ -1,0 +1,130 @@
+"""What all entities of a meter share."""
+
+from collections.abc import Callable, Iterable
+from typing import Any, TypedDict, override
+
+from homeassistant.const import EntityCategory
+from homeassistant.core import callback
+from homeassistant.helpers.device_registry import DeviceInfo
+from homeassistant.helpers.entity import Entity
+from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
+
+from .const import DOMAIN
+from .coordinator import HubEntry
+from .errors import translated_errors
+from .meters.controls import Setting
+from .meters.fields import Field, Pace, Quantity
+from .meters.meter import Meter
+from .meters.poller import Health
+from .runtime import MeterRuntime
+
+
+class Naming(TypedDict):
+    """The part of an entity description that is the same on every platform."""
+
+    key: str
+    translation_key: str
+    translation_placeholders: dict[str, str] | None
+    entity_category: EntityCategory | None
+    entity_registry_enabled_default: bool
+
+
+def naming(meter: Meter, quantity: Quantity) -> Naming:
+    """Return how a quantity's entity is called and filed."""
+    label = quantity.label or quantity.name
+    scope = quantity.scope_label or " ".join(quantity.scope).upper().replace("_", "-")
+    return Naming(
+        key=quantity.key,
+        translation_key=f"{label}_of" if scope else label,
+        translation_placeholders={"scope": scope} if scope else None,
+        entity_category=EntityCategory(quantity.category)
+        if quantity.category
+        else None,
+        entity_registry_enabled_default=meter.is_everyday(quantity),
+    )
+
+
+@callback
+def async_add_for_each_meter(
+    entry: HubEntry,
+    async_add_entities: AddConfigEntryEntitiesCallback,
+    entities: Callable[[MeterRuntime], Iterable[Entity]],
+) -> None:
+    """Add each meter's entities to its subentry."""
+    for subentry_id, runtime in entry.runtime_data.meters.items():
+        async_add_entities(entities(runtime), config_subentry_id=subentry_id)
+
+
+class MeterEntity(Entity):
+    """An entity that is available while its meter answers."""
+
+    _attr_has_entity_name = True
+    _attr_should_poll = False
+
+    def __init__(self, runtime: MeterRuntime, quantity: Quantity) -> None:
+        self._runtime = runtime
+        self._attr_unique_id = runtime.unique_id(quantity)
+        self._attr_device_info = DeviceInfo(
+            identifiers={(DOMAIN, runtime.device_key(quantity.channel))}
+        )
+
+    @property
+    @override
+    def available(self) -> bool:
+        return self._runtime.poller.health is Health.ANSWERING
+
+    @override
+    async def async_added_to_hass(self) -> None:
+        self.async_on_remove(
+            self._runtime.async_listen(None, self.async_write_ha_state)
+        )
+
+
+class FieldEntity(MeterEntity):
+    """An entity that shows one field, which is polled only while it is enabled."""
+
+    _also_polled: tuple[Field, ...] = ()
+
+    def __init__(self, runtime: MeterRuntime, field: Field) -> None:
+        super().__init__(runtime, field.quantity)
+        self._field = field
+
+    @property
+    @override
+    def available(self) -> bool:
+        return self._field in self._runtime.poller.values
+
+    @property
+    def _value(self) -> Any:
+        return self._runtime.poller.values.get(self._field)
+
+    @override
+    async def async_added_to_hass(self) -> None:
+        self.async_on_remove(
+            self._runtime.async_listen(
+                self._field, self._value_changed, self._also_polled
+            )
+        )
+
+    async def async_update(self) -> None:
+        """Read the value now, for the action that updates an entity."""
+        await self._runtime.async_poll(self._field.quantity.pace)
+
+    @callback
+    def _value_changed(self) -> None:
+        self.async_write_ha_state()
+
+
+class SettingEntity(FieldEntity):
+    """An entity that also changes its field."""
+
+    def __init__(self, runtime: MeterRuntime, setting: Setting) -> None:
+        super().__init__(runtime, setting.field)
+        self._setting = setting
+        self._also_polled = setting.requires
+
+    async def _async_set(self, value: Any) -> None:
+        with translated_errors(self._runtime.name):
+            await self._runtime.commands.set(self._setting, value)
+        # One setting shows in others: the select in the tariff sensor, for one.
+        await self._runtime.async_poll(*{Pace.ENERGY, self._field.quantity.pace})

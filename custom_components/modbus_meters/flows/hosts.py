@@ -1,0 +1,26 @@
+"""Understands a gateway's address as people paste it."""
+
+from contextlib import suppress
+from ipaddress import ip_address
+import re
+from urllib.parse import urlsplit
+
+_HOST_NAME = re.compile(r"\w[\w-]{0,62}(\.\w[\w-]{0,62})*\.?")
+
+
+def parse_host(text: str) -> tuple[str, int | None]:
+    """Return the host, and the port if one is named, or raise `ValueError`."""
+    text = text.strip()
+    with suppress(ValueError):
+        return str(ip_address(text)), None
+    text = re.sub(r"\s*:\s*(?=\d+/?$)", ":", text)
+    parts = urlsplit(text if "://" in text else f"//{text}")
+    host, port = parts.hostname or "", parts.port
+    if port == 0 or parts.username is not None:
+        raise ValueError(text)
+    with suppress(ValueError):
+        return str(ip_address(host)), port
+    # Digits and dots alone are a mistyped address, which a resolver would guess at.
+    if not _HOST_NAME.fullmatch(host) or re.fullmatch(r"[\d.]+", host):
+        raise ValueError(text)
+    return host, port

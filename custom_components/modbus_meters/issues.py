@@ -1,0 +1,86 @@
+"""Raises and withdraws the repairs that a meter calls for."""
+
+from typing import TYPE_CHECKING
+
+from homeassistant.core import HomeAssistant, callback
+from homeassistant.helpers import issue_registry as ir
+
+from .const import DOMAIN
+from .meters.poller import Health, OtherMeterError
+from .text import plain
+
+if TYPE_CHECKING:
+    from .runtime import MeterRuntime
+
+ACCESS_DENIED = "access_denied"
+COUNTER_LOWER = "counter_lower"
+OTHER_METER = "other_meter"
+
+
+@callback
+def async_review(runtime: MeterRuntime) -> None:
+    """Make a meter's repairs agree with its state."""
+    poller = runtime.poller
+    answering = poller.health is Health.ANSWERING
+
+    withheld = runtime.meter.denial_code in poller.reader.refusals.values()
+    if poller.health is Health.DENIED or withheld:
+        async_raise(runtime, ACCESS_DENIED)
+    elif answering:
+        async_withdraw(runtime, ACCESS_DENIED)
+
+    if isinstance(error := poller.error, OtherMeterError):
+        others = runtime.entry.subentries.values()
+        if not any(s.unique_id == error.identity.meter_id for s in others):
+            async_raise(runtime, OTHER_METER, fixable=True, **error.details)
+    elif answering:
+        async_withdraw(runtime, OTHER_METER)
+
+    if disputed := poller.guard.disputed:
+        field, suspect = next(iter(disputed.items()))
+        trusted = poller.guard.trusted[field.quantity.ref]
+        async_raise(
+            runtime,
+            COUNTER_LOWER,
+            fixable=True,
+            counter=field.quantity.key,
+            before=f"{trusted.value} {field.quantity.unit}",
+            after=f"{suspect.first_reading} {field.quantity.unit}",
+        )
+    elif answering and not poller.guard.fallen:
+        async_withdraw(runtime, COUNTER_LOWER)
+
+
+@callback
+def async_raise(
+    runtime: MeterRuntime, kind: str, *, fixable: bool = False, **details: str
+) -> None:
+    """Raise a repair for a meter."""
+    ir.async_create_issue(
+        runtime.hass,
+        DOMAIN,
+        f"{kind}_{runtime.meter_id}",
+        data={
+            "kind": kind,
+            "entry_id": runtime.entry.entry_id,
+            "subentry_id": runtime.subentry.subentry_id,
+        },
+        is_fixable=fixable,
+        severity=ir.IssueSeverity.ERROR if fixable else ir.IssueSeverity.WARNING,
+        translation_key=kind,
+        translation_placeholders=plain({"meter": runtime.name, **details}),
+    )
+
+
+@callback
+def async_withdraw(runtime: MeterRuntime, kind: str) -> None:
+    """Withdraw a meter's repair, if it was raised."""
+    ir.async_delete_issue(runtime.hass, DOMAIN, f"{kind}_{runtime.meter_id}")
+
+
+@callback
+def async_withdraw_all(hass: HomeAssistant, entry_id: str) -> None:
+    """Withdraw a hub's repairs; those that still apply return when it runs again."""
+    for (domain, issue_id), issue in list(ir.async_get(hass).issues.items()):
+        if domain == DOMAIN and (issue.data or {}).get("entry_id") == entry_id:
+            ir.async_delete_issue(hass, DOMAIN, issue_id)

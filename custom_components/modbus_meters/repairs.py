@@ -1,0 +1,92 @@
+"""The dialogs that mend a meter's repairs."""
+
+from typing import Any
+
+from homeassistant.components.repairs import RepairsFlow, RepairsFlowResult
+from homeassistant.config_entries import ConfigEntryState
+from homeassistant.core import HomeAssistant
+from homeassistant.helpers import issue_registry as ir
+import voluptuous as vol
+
+from . import issues
+from .bus.errors import BusError
+from .const import DOMAIN
+from .coordinator import HubEntry
+from .entry_data import new_subentry
+from .meters import detection
+from .meters.errors import MeterError
+from .runtime import MeterRuntime
+
+
+class MeterRepairFlow(RepairsFlow):
+    """Asks for confirmation, then accepts lower counters or adds the new meter."""
+
+    def __init__(self, kind: str, entry_id: str, subentry_id: str) -> None:
+        self._kind = kind
+        self._entry_id = entry_id
+        self._subentry_id = subentry_id
+
+    async def async_step_init(
+        self, user_input: dict[str, Any] | None = None
+    ) -> RepairsFlowResult:
+        """Start with the question."""
+        return await self.async_step_confirm()
+
+    async def async_step_confirm(
+        self, user_input: dict[str, Any] | None = None
+    ) -> RepairsFlowResult:
+        """Mend the issue once the user agrees."""
+        issue = ir.async_get(self.hass).async_get_issue(DOMAIN, self.issue_id)
+        entry: HubEntry | None = self.hass.config_entries.async_get_entry(
+            self._entry_id
+        )
+        if not issue or not entry or entry.state is not ConfigEntryState.LOADED:
+            return self.async_abort(reason="no_longer_applies")
+        errors = {}
+        if user_input is not None:
+            runtime = entry.runtime_data.meters[self._subentry_id]
+            mend = (
+                _accept_counters if self._kind == issues.COUNTER_LOWER else _add_meter
+            )
+            try:
+                await mend(runtime)
+            except BusError, MeterError:
+                errors["base"] = "meter_unreachable"
+            else:
+                return self.async_create_entry(data={})
+        return self.async_show_form(
+            step_id="confirm",
+            data_schema=vol.Schema({}),
+            description_placeholders=issue.translation_placeholders,
+            errors=errors,
+        )
+
+
+async def _accept_counters(runtime: MeterRuntime) -> None:
+    poller = runtime.poller
+    if not (fallen := poller.guard.fallen):
+        raise MeterError("no_reply")
+    poller.accept({field: suspect.reading for field, suspect in fallen.items()})
+    runtime.store.async_save_soon()
+
+
+async def _add_meter(runtime: MeterRuntime) -> None:
+    unit = runtime.poller.registers.unit
+    subentry = new_subentry(
+        unit.unit_id, await detection.detect(unit.scheduler, unit.unit_id)
+    )
+    entries = runtime.hass.config_entries
+    known = {
+        other.unique_id
+        for entry in entries.async_entries(DOMAIN)
+        for other in entry.subentries.values()
+    }
+    if subentry.unique_id not in known:
+        entries.async_add_subentry(runtime.entry, subentry)
+
+
+async def async_create_fix_flow(
+    hass: HomeAssistant, issue_id: str, data: dict[str, Any]
+) -> RepairsFlow:
+    """Return the dialog of a repair."""
+    return MeterRepairFlow(**data)

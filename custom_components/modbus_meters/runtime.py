@@ -1,0 +1,205 @@
+"""One configured meter while its hub runs."""
+
+import asyncio
+from collections import defaultdict
+from collections.abc import Collection, Iterable
+from contextlib import suppress
+import logging
+
+from homeassistant.config_entries import ConfigEntry, ConfigSubentry
+from homeassistant.core import CALLBACK_TYPE, HomeAssistant, callback
+from homeassistant.helpers import device_registry as dr
+from homeassistant.util import dt as dt_util
+
+from . import issues
+from .bus.errors import BusError
+from .bus.scheduler import Scheduler
+from .const import CONF_UNIT_ID, DOMAIN
+from .entry_data import meter_data, stored_profile
+from .meters import detection
+from .meters.commands import Commands
+from .meters.errors import MeterError
+from .meters.fields import Field, Pace, Quantity
+from .meters.poller import Health, Poller
+from .meters.registry import FAMILIES
+from .store import HubStore
+
+_LOGGER = logging.getLogger(__name__)
+
+
+def meter_id(subentry: ConfigSubentry) -> str:
+    """Return the id that a meter's unique ids and statistic ids begin with."""
+    assert subentry.unique_id
+    return subentry.unique_id
+
+
+class MeterRuntime:
+    """Runs a meter's polls in a task of their own, and tells its entities."""
+
+    def __init__(
+        self,
+        hass: HomeAssistant,
+        entry: ConfigEntry,
+        subentry: ConfigSubentry,
+        scheduler: Scheduler,
+        store: HubStore,
+    ) -> None:
+        self.hass = hass
+        self.entry = entry
+        self.subentry = subentry
+        self.store = store
+        self.meter_id = meter_id(subentry)
+        self.memory = store.meters[self.meter_id]
+        profile = stored_profile(subentry)
+        family = FAMILIES[profile.identity.family]
+        self.meter = family(profile, dt_util.get_default_time_zone())
+        registers = family.registers(scheduler, subentry.data[CONF_UNIT_ID])
+        self.poller = Poller(self.meter, registers, self.memory.counters, self)
+        self.commands = Commands(self.poller)
+        self.refresh_time: float | None = None
+        """The seconds between the last two polls of the live values."""
+        self._last_live_poll: float | None = None
+        self._listeners: defaultdict[Field | None, list[CALLBACK_TYPE]] = defaultdict(
+            list
+        )
+        self._due: set[Pace] = set()
+        self._next_poll: asyncio.Event | None = None
+        self._task: asyncio.Task[None] | None = None
+        self._has_failed = False
+        self._firmware_checked = False
+
+    @property
+    def name(self) -> str:
+        """Return what the user calls the meter."""
+        return self.subentry.title
+
+    def device_key(self, channel: int | None) -> str:
+        """Return a device's identifier. What three meters share is on the first."""
+        channel = channel or next(iter(self.meter.channels), None)
+        return f"{self.meter_id}_m{channel}" if channel else self.meter_id
+
+    def unique_id(self, quantity: Quantity) -> str:
+        """Return the unique id of a quantity's entity."""
+        owner = self.device_key(quantity.channel) if quantity.channel else self.meter_id
+        return f"{owner}-{quantity.key}"
+
+    @callback
+    def async_register_devices(self, hub_device_id: str) -> None:
+        """Create the meter's device, or one for each meter in its housing."""
+        identity = self.meter.profile.identity
+        for channel in self.meter.channels or (None,):
+            dr.async_get(self.hass).async_get_or_create(
+                config_entry_id=self.entry.entry_id,
+                config_subentry_id=self.subentry.subentry_id,
+                identifiers={(DOMAIN, self.device_key(channel))},
+                name=f"{self.name} M{channel}" if channel else self.name,
+                manufacturer=identity.manufacturer,
+                model=identity.model,
+                model_id=identity.model_id,
+                serial_number=identity.serial_number,
+                sw_version=identity.firmware,
+                hw_version=identity.hardware,
+                via_device_id=hub_device_id,
+            )
+
+    @callback
+    def async_listen(
+        self, field: Field | None, update: CALLBACK_TYPE, also: Iterable[Field] = ()
+    ) -> CALLBACK_TYPE:
+        """Poll a field and report its changes; for None, report the health's."""
+        wanted = [field, *also] if field else list(also)
+        self._listeners[field].append(update)
+        self.poller.want(wanted)
+
+        @callback
+        def stop() -> None:
+            self._listeners[field].remove(update)
+            self.poller.unwant(wanted)
+
+        return stop
+
+    @callback
+    def async_request_poll(self, paces: Iterable[Pace]) -> None:
+        """Poll now or right after the running poll. Requests merge, and never queue."""
+        self._due.update(paces)
+        if self._due and (not self._task or self._task.done()):
+            self._task = self.entry.async_create_background_task(
+                self.hass, self._run_polls(), f"{DOMAIN} poll {self.meter_id}"
+            )
+
+    async def async_poll(self, *paces: Pace) -> None:
+        """Return when some values have been read afresh, or could not be."""
+        done = self._next_poll = self._next_poll or asyncio.Event()
+        self.poller.retry_now()
+        self.async_request_poll(paces)
+        await done.wait()
+
+    async def async_stop(self) -> None:
+        """End the running poll, before the port closes under it."""
+        if self._task and self._task.cancel():
+            await asyncio.wait([self._task])
+
+    def values_changed(self, fields: Collection[Field | None]) -> None:
+        """Update the entities of some fields."""
+        for field in fields:
+            for update in self._listeners.get(field, ()):
+                update()
+
+    def health_changed(self) -> None:
+        """Log a failure and its end once each, and tell the user what they can mend."""
+        if self.poller.health is not Health.ANSWERING:
+            _LOGGER.warning("%s is unavailable: %s", self.name, self.poller.error)
+            self._has_failed = True
+            self.refresh_time = self._last_live_poll = None
+        elif self._has_failed:
+            _LOGGER.info("%s is available again", self.name)
+        self.values_changed([None])
+        issues.async_review(self)
+
+    def counters_judged(self) -> None:
+        """Remember the counters, and raise or withdraw repairs."""
+        self.store.async_save_later()
+        issues.async_review(self)
+
+    async def _run_polls(self) -> None:
+        done = None
+        try:
+            while self._due:
+                paces, self._due = self._due, set()
+                done, self._next_poll = self._next_poll, None
+                await self.poller.poll(paces)
+                if done:
+                    done.set()
+                if self.poller.health is Health.ANSWERING:
+                    self._time_refresh(paces)
+                    if not self._firmware_checked:
+                        await self._check_firmware()
+        finally:
+            for waiting in filter(None, (done, self._next_poll)):
+                waiting.set()
+
+    def _time_refresh(self, paces: Collection[Pace]) -> None:
+        if Pace.LIVE in paces:
+            now = self.hass.loop.time()
+            if self._last_live_poll is not None:
+                self.refresh_time = now - self._last_live_poll
+            self._last_live_poll = now
+
+    async def _check_firmware(self) -> None:
+        """Detect again after an update, which can add registers."""
+        self._firmware_checked = True
+        known = self.meter.profile.identity
+        unit = self.poller.registers.unit
+        with suppress(BusError, MeterError):
+            found = await self.meter.identify(self.poller.registers)
+            if (
+                found
+                and known.is_same_meter(found)
+                and found.firmware != known.firmware
+            ):
+                profile = await detection.probe(unit.scheduler, unit.unit_id, found)
+                self.hass.config_entries.async_update_subentry(
+                    self.entry,
+                    self.subentry,
+                    data=self.subentry.data | meter_data(unit.unit_id, profile),
+                )

@@ -1,0 +1,76 @@
+get_log:
+  fields:
+    device_id: &meter
+      required: true
+      selector:
+        device:
+          integration: modbus_meters
+    log:
+      required: true
+      selector:
+        select:
+          translation_key: log
+          options: [events, ct_ratio_changes, monthly_peaks]
+
+reset_hour_counter:
+  fields:
+    device_id: *meter
+    confirm: &confirm
+      required: true
+      default: false
+      selector:
+        boolean:
+
+reset_totals:
+  fields:
+    device_id: *meter
+    confirm: *confirm
+
+set_address:
+  fields:
+    device_id: *meter
+    unit_id:
+      required: true
+      selector:
+        number:
+          min: 1
+          max: 247
+          mode: box
+    confirm: *confirm
+
+set_line_settings:
+  fields:
+    device_id: *meter
+    baudrate:
+      required: true
+      selector:
+        select:
+          options: ["1200", "2400", "4800", "9600", "19200", "38400", "57600", "115200"]
+    parity:
+      required: true
+      selector:
+        select:
+          translation_key: parity
+          options: ["n", "e", "o"]
+    stopbits:
+      default: "1"
+      selector:
+        select:
+          options: ["1", "2"]
+    confirm: *confirm
+
+set_measuring_system:
+  fields:
+    device_id: *meter
+    system:
+      required: true
+      selector:
+        select:
+          translation_key: system
+          options: [three_phase_neutral, three_phase, two_phase, single_phase]
+    confirm: *confirm
+
+store_and_restart:
+  fields:
+    device_id: *meter
+    confirm: *confirm

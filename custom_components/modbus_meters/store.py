@@ -1,0 +1,77 @@
+"""What a hub remembers of its meters across restarts."""
+
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from homeassistant.core import HomeAssistant, callback
+from homeassistant.helpers.storage import Store
+
+from .const import DOMAIN
+from .meters.counters import Trusted
+
+STORAGE_VERSION = 1
+# An older counter is as good a lower bound, so a flash card is not worn for it.
+SAVE_DELAY = 600
+
+
+@dataclass(slots=True)
+class MeterMemory:
+    """One meter's part of the file."""
+
+    counters: dict[str, Trusted] = field(default_factory=dict)
+    events: dict[str, list[str]] = field(default_factory=dict)
+    """What each event entity has already seen."""
+
+
+class HubStore:
+    """The storage file of one hub."""
+
+    def __init__(self, hass: HomeAssistant, entry_id: str) -> None:
+        self.meters: dict[str, MeterMemory] = {}
+        self._store = Store[dict[str, Any]](
+            hass, STORAGE_VERSION, f"{DOMAIN}.{entry_id}", atomic_writes=True
+        )
+        self._save_pending = False
+
+    async def async_load(self, meter_ids: Iterable[str]) -> None:
+        """Load the memory of these meters, and forget that of removed ones."""
+        stored = (await self._store.async_load() or {}).get("meters", {})
+        for meter_id in meter_ids:
+            memory = self.meters[meter_id] = MeterMemory(**stored.get(meter_id, {}))
+            memory.counters = {
+                ref: Trusted(*row) for ref, row in memory.counters.items()
+            }
+
+    @callback
+    def async_save_later(self) -> None:
+        """Save in a while, or when Home Assistant stops."""
+        if not self._save_pending:
+            self._save_pending = True
+            self._store.async_delay_save(self._contents, SAVE_DELAY)
+
+    @callback
+    def async_save_soon(self) -> None:
+        """Save what must not be forgotten in a crash."""
+        self._save_pending = True
+        self._store.async_delay_save(self._contents)
+
+    async def async_save(self) -> None:
+        """Save now, if anything has changed."""
+        if self._save_pending:
+            await self._store.async_save(self._contents())
+
+    async def async_remove(self) -> None:
+        """Delete the file."""
+        await self._store.async_remove()
+
+    @callback
+    def _contents(self) -> dict[str, Any]:
+        self._save_pending = False
+        return {
+            "meters": {
+                meter_id: asdict(memory)
+                | {"counters": {ref: [*row] for ref, row in memory.counters.items()}}
+                for meter_id, memory in self.meters.items()
+            }
+        }

@@ -43,5 +43,5 @@ async def rig(ports, hass, enable_custom_integrations):
 
 @pytest.fixture
 def recorded_rig(ports, recorder_mock, rig):
-    """The same with the real recorder, which has to start before Home Assistant."""
+    """Add the real recorder, which has to start before Home Assistant."""
     return rig

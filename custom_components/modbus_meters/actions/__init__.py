@@ -2,11 +2,11 @@
 
 from homeassistant.core import HomeAssistant, callback
 
-from . import connection, logs, maintenance
+from . import connection, history, logs, maintenance, schedule
 
 
 @callback
 def async_setup_actions(hass: HomeAssistant) -> None:
     """Register all actions."""
-    for module in (connection, logs, maintenance):
+    for module in (connection, history, logs, maintenance, schedule):
         module.async_register(hass)

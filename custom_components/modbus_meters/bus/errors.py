@@ -36,6 +36,13 @@ class PortDeniedError(PortError):
     """We are not allowed to open the serial port."""
 
 
+class ConnectionLostError(PortError):
+    """The port went away during an exchange, and may open again at once."""
+
+    def __init__(self) -> None:
+        super().__init__("the connection was lost")
+
+
 class NoReplyError(BusError):
     """The device gave no usable reply. A write may still have been carried out."""
 

@@ -7,12 +7,13 @@ the next transaction id. Its shape is all that identifies it.
 from collections import defaultdict, deque
 from typing import NamedTuple
 
-from .link import Request
+from .link import EXCEPTION_FLAG, Request
 
 OVERTAKING_TIME = 5.0
 """For this long, a late reply may even come after the replies to later requests."""
-WRITE_OFF_TIME = 60.0
-DUPLICATE_TIME = 1.0
+WRITE_OFF_TIME = 30.0
+REFUSAL_COPY_TIME = 1.0
+"""Refusals are all alike, so only one that comes this soon is taken for a copy."""
 MOST_DEBTS = 8
 KNOWN_REPLIES = 64
 
@@ -20,27 +21,99 @@ KNOWN_REPLIES = 64
 class _Debt(NamedTuple):
     request: Request
     since: float
+    is_hunch: bool = False
+    """The request was answered, but perhaps by a copy of an earlier reply."""
+
+    def is_paid_by(self, pdu: bytes) -> bool:
+        return self.request.is_answered_by(pdu) and not (
+            self.is_hunch and _is_refusal(pdu)
+        )
 
 
-class _Answer(NamedTuple):
-    request: Request
-    pdu: bytes
-    time: float
+class _Heard(NamedTuple):
+    pdu: bytes = b""
+    during: Request | None = None
+    time: float = 0.0
+    doubted: bool = False
+
+
+class _Account:
+    """The unanswered requests of one device, and the replies that it gave last."""
+
+    def __init__(self) -> None:
+        self.debts: deque[_Debt] = deque(maxlen=MOST_DEBTS)
+        self._last = _Heard()
+        self._known: dict[Request, bytes] = {}
+
+    def settle(self, pdu: bytes, now: float) -> None:
+        # A copy pays nothing: the reply that is owed may still come.
+        if pdu != self._last.pdu and (fitting := self._fitting(pdu)):
+            self.debts.remove(fitting[0])
+        self._last = _Heard(pdu, None, now)
+
+    def claim(self, request: Request, pdu: bytes, now: float) -> bool:
+        last = self._last
+        sure = not self._is_copy(request, pdu, now) and self._is_own(request, pdu, now)
+        self._last = _Heard(pdu, request, now, doubted=not sure)
+        if not sure:
+            return False
+        self._known.pop(request, None)
+        self._known[request] = pdu
+        if len(self._known) > KNOWN_REPLIES:
+            del self._known[next(iter(self._known))]
+        own = [debt for debt in self.debts if debt.request == request]
+        if last.doubted and (last.during, last.pdu) == (request, pdu):
+            # The doubted reply was ours after all. Without this, one lost reply
+            # would double every request of a long run that look alike.
+            if own:
+                self.debts.remove(own[-1])
+        elif pdu == last.pdu or (
+            _is_refusal(pdu) and any(debt.is_hunch for debt in self.debts)
+        ):
+            for debt in own:
+                if debt.is_hunch:
+                    self.debts.remove(debt)
+            self.debts.append(_Debt(request, now - OVERTAKING_TIME, is_hunch=True))
+        return True
+
+    def _is_copy(self, request: Request, pdu: bytes, now: float) -> bool:
+        return (
+            pdu == self._last.pdu
+            and request != self._last.during
+            and not (_is_refusal(pdu) and now - self._last.time > REFUSAL_COPY_TIME)
+            # Two blocks of unused counters are alike at every poll.
+            and pdu != self._known.get(request)
+        )
+
+    def _is_own(self, request: Request, pdu: bytes, now: float) -> bool:
+        self._write_off(now - WRITE_OFF_TIME, keep=[])
+        fitting = self._fitting(pdu)
+        if any(debt.request.pdu != request.pdu for debt in fitting):
+            self.debts.remove(fitting[0])
+            return False
+        # The device has moved on, so older replies are lost. The same request's
+        # stays owed: this reply may have been it, with ours still to come.
+        if not _is_refusal(pdu):
+            self._write_off(now - OVERTAKING_TIME, keep=fitting)
+        return True
+
+    def _fitting(self, pdu: bytes) -> list[_Debt]:
+        return [debt for debt in self.debts if debt.is_paid_by(pdu)]
+
+    def _write_off(self, until: float, keep: list[_Debt]) -> None:
+        for debt in [d for d in self.debts if d.since <= until and d not in keep]:
+            self.debts.remove(debt)
 
 
 class Ledger:
-    """The unanswered requests of each device, and the last reply that it gave."""
+    """What each device on a line may still send."""
 
     def __init__(self) -> None:
-        self._debts: defaultdict[int, deque[_Debt]] = defaultdict(
-            lambda: deque(maxlen=MOST_DEBTS)
-        )
-        self._last: dict[int, _Answer] = {}
-        self._known: defaultdict[int, dict[bytes, bytes]] = defaultdict(dict)
+        self._accounts = defaultdict[int, _Account](_Account)
 
     def owe(self, request: Request, now: float) -> None:
         """Note that a request's reply may still come."""
-        self._debts[request.unit_id].append(_Debt(request, now))
+        self._accounts[request.unit_id].debts.append(_Debt(request, now))
 
     def owe_unless_paid(self, request: Request, now: float) -> None:
         """Note a request whose reply has most likely come, but was doubted."""
@@ -51,54 +124,20 @@ class Ledger:
         return max(
             (
                 debt.since + OVERTAKING_TIME
-                for debt in self._debts.get(request.unit_id, ())
+                for debt in self._accounts[request.unit_id].debts
                 if debt.request.looks_like(request)
             ),
             default=0.0,
         )
 
-    def settle(self, unit_id: int, pdu: bytes) -> None:
+    def settle(self, unit_id: int, pdu: bytes, now: float) -> None:
         """Book a reply that nobody waits for."""
-        debts = self._debts.get(unit_id, deque())
-        for debt in debts:
-            if debt.request.is_answered_by(pdu):
-                debts.remove(debt)
-                return
+        self._accounts[unit_id].settle(pdu, now)
 
     def claim(self, request: Request, pdu: bytes, now: float) -> bool:
         """Book a reply of the right shape; return whether it is surely ours."""
-        debts = self._debts[request.unit_id]
-        if debts and not self._claim_among(debts, request, pdu, now):
-            return False
-        known = self._known[request.unit_id]
-        last = self._last.pop(request.unit_id, None)
-        if (
-            last
-            and last.pdu == pdu
-            and last.request.pdu != request.pdu
-            and now - last.time < DUPLICATE_TIME
-            # Two blocks of unused counters are alike at every poll.
-            and known.get(request.pdu) != pdu
-        ):
-            return False
-        known[request.pdu] = pdu
-        if len(known) > KNOWN_REPLIES:
-            del known[next(iter(known))]
-        self._last[request.unit_id] = _Answer(request, pdu, now)
-        return True
+        return self._accounts[request.unit_id].claim(request, pdu, now)
 
-    def _claim_among(
-        self, debts: deque[_Debt], request: Request, pdu: bytes, now: float
-    ) -> bool:
-        while debts and now - debts[0].since > WRITE_OFF_TIME:
-            debts.popleft()
-        fitting = [debt for debt in debts if debt.request.is_answered_by(pdu)]
-        if any(debt.request.pdu != request.pdu for debt in fitting):
-            debts.remove(fitting[0])
-            return False
-        # The device has moved on, so older replies are lost. The same request's
-        # stays owed: this reply may have been it, with ours still to come.
-        for debt in list(debts):
-            if debt not in fitting and now - debt.since > OVERTAKING_TIME:
-                debts.remove(debt)
-        return True
+
+def _is_refusal(pdu: bytes) -> bool:
+    return bool(pdu[0] & EXCEPTION_FLAG)

@@ -15,13 +15,14 @@ class Request:
     pdu: bytes
     reply_prefix: bytes
     reply_size: int | None
-    """Bytes in the reply's PDU, where that is known in advance."""
+    """Bytes in the reply's PDU, or None if only its byte count tells."""
 
     def is_answered_by(self, pdu: bytes) -> bool:
         """Return whether a PDU has the shape of a reply or a refusal."""
         if len(pdu) == 2 and pdu[0] == self.pdu[0] | EXCEPTION_FLAG:
             return True
-        return pdu.startswith(self.reply_prefix) and self.reply_size in (None, len(pdu))
+        size = self.reply_size or 2 + int.from_bytes(pdu[1:2])
+        return pdu.startswith(self.reply_prefix) and len(pdu) == size
 
     def looks_like(self, other: Request) -> bool:
         """Return whether two different requests get replies of the same shape."""

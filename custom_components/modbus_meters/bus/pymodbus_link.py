@@ -11,6 +11,7 @@ import logging
 from typing import override
 
 from .errors import (
+    ConnectionLostError,
     DoubtfulReplyError,
     ExceptionCode,
     GarbledReplyError,
@@ -99,6 +100,7 @@ class PymodbusLink(asyncio.Protocol):
         self._transport: asyncio.Transport | None = None
         self._open_failure: tuple[PortError, float] | None = None
         self._exchange: _Exchange | None = None
+        self._last_request: Request | None = None
         self._echoes = isinstance(settings, SerialSettings) and settings.echo
         self._transaction = 0
         self._last_byte_time = 0.0
@@ -110,10 +112,12 @@ class PymodbusLink(asyncio.Protocol):
         if self._open_failure and self._loop.time() < self._open_failure[1]:
             raise type(self._open_failure[0])(*self._open_failure[0].args)
         try:
-            self._transport = await open_port(self.settings, self)
+            transport = await open_port(self.settings, self)
         except PortError as error:
             self._open_failure = (error, self._loop.time() + REOPEN_DELAY)
             raise
+        # A gateway with no room for another client hangs up at once.
+        self._transport = None if transport.is_closing() else transport
         self._hang_watch = _HangWatch()
         await asyncio.sleep(SETTLE_TIME)
 
@@ -132,13 +136,14 @@ class PymodbusLink(asyncio.Protocol):
         await self.open()
         await self._wait_for_silence(timeout)
         if not self._transport:
-            raise PortError("the connection was lost")
+            raise ConnectionLostError
         timeout += self.timing.wire_time(
             len(request.pdu), request.reply_size or MAX_PDU_SIZE
         )
         if isinstance(self.settings, NetworkSettings):
             timeout += NETWORK_ALLOWANCE
         exchange = self._exchange = self._prepare(request, timeout)
+        self._last_request = request
         try:
             async with asyncio.timeout(timeout + LONGEST_EXCHANGE), exchange.deadline:
                 self._transport.write(exchange.sent)
@@ -149,17 +154,17 @@ class PymodbusLink(asyncio.Protocol):
             raise exchange.failure() from None
         finally:
             self._exchange = None
-            if exchange.reply.cancelled():
-                ledger = self._ledger
-                owe = ledger.owe_unless_paid if exchange.doubtful else ledger.owe
-                owe(request, self._loop.time())
+            if exchange.doubtful:
+                self._ledger.owe_unless_paid(request, self._loop.time())
+            elif exchange.reply.cancelled():
+                self._ledger.owe(request, self._loop.time())
             _LOGGER.debug(
                 "Sent %s, heard %s", exchange.sent.hex(), exchange.heard.hex()
             )
         if reply is None:
-            raise PortError("the connection was lost")
+            raise ConnectionLostError
         self._hang_watch.answered(request.unit_id)
-        if request.pdu[0] != WRITE_WORD and exchange.heard.startswith(exchange.sent):
+        if request.pdu[0] != WRITE_WORD and exchange.sent in exchange.heard:
             self._echoes = True
         if exchange.doubtful:
             raise exchange.failure()
@@ -171,12 +176,15 @@ class PymodbusLink(asyncio.Protocol):
         if exchange := self._exchange:
             exchange.heard = (exchange.heard + data)[: 2 * LONGEST_FRAME]
         for frame in self._stream.feed(data):
+            if self._is_echo(frame):
+                continue
             if frame.is_read_request:
-                self._overhear(frame, now)
+                foreign = Request(frame.unit_id, frame.pdu, frame.pdu[:1], None)
+                self._ledger.owe(foreign, now)
             elif exchange and exchange.is_answered_by(frame):
                 self._answer(exchange, frame.pdu, now)
             else:
-                self._ledger.settle(frame.unit_id, frame.pdu)
+                self._ledger.settle(frame.unit_id, frame.pdu, now)
         if exchange and not exchange.reply.done() and not exchange.deadline.expired():
             # A reply that is still arriving is not cut off by the next request.
             more = now + STALL_TIME
@@ -222,13 +230,14 @@ class PymodbusLink(asyncio.Protocol):
         ):
             await self.close()
 
-    def _overhear(self, frame: Frame, now: float) -> None:
-        """Expect the reply to another master's read; our own echo needs none."""
-        ours = self._exchange.request if self._exchange else None
-        if not ours or (ours.unit_id, ours.pdu) != (frame.unit_id, frame.pdu):
-            self._ledger.owe(
-                Request(frame.unit_id, frame.pdu, frame.pdu[:1], None), now
-            )
+    def _is_echo(self, frame: Frame) -> bool:
+        """Return whether a frame is our own, and cannot be an acknowledgement."""
+        ours = self._last_request
+        return (
+            ours is not None
+            and (frame.unit_id, frame.pdu) == (ours.unit_id, ours.pdu)
+            and frame.pdu[0] != WRITE_WORD
+        )
 
     def _answer(self, exchange: _Exchange, pdu: bytes, now: float) -> None:
         if exchange.echo_pending and pdu == exchange.request.pdu:

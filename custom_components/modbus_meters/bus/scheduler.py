@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from enum import IntEnum
 import math
 
-from .errors import PortError
+from .errors import NoReplyError, PortError
 from .link import EXCEPTION_FLAG, Link, Request
 
 RESERVE_TIME = 0.1
@@ -46,6 +46,8 @@ class DeviceRecord:
     last_start: float
     last_end: float
     last_refusal: float = -math.inf
+    """When it refused, if that was its last reply."""
+    quiet_until: float = -math.inf
     last_priority: Priority = Priority.POLL
     answer_time: float | None = None
     """A running mean of the time that exchanges take beyond their bytes."""
@@ -117,6 +119,12 @@ class Scheduler:
         start = self._loop.time()
         try:
             reply = await self.link.exchange(waiter.request, waiter.pacing.timeout)
+        except NoReplyError:
+            # Such a device only answers again once it has been left alone.
+            sulk = waiter.pacing.silence_after_refusal
+            if start < device.last_refusal + sulk:
+                device.quiet_until = self._loop.time() + sulk
+            raise
         finally:
             end = device.last_end = self._loop.time()
             device.last_start = max(start, self.link.last_sent)
@@ -124,6 +132,7 @@ class Scheduler:
         if reply[0] & EXCEPTION_FLAG:
             device.last_refusal = end
         else:
+            device.last_refusal = -math.inf
             wire_time = self.link.timing.wire_time(len(waiter.request.pdu), len(reply))
             taken = max(end - device.last_start - wire_time, 0)
             mean = taken if device.answer_time is None else device.answer_time
@@ -165,6 +174,7 @@ class Scheduler:
         return max(
             device.last_end + waiter.pacing.pause,
             device.last_start + waiter.pacing.request_interval,
+            device.quiet_until,
         )
 
     def _starts_command(self, waiter: _Waiter) -> bool:

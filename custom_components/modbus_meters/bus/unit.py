@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import struct
 
 from .errors import (
+    ConnectionLostError,
     DoubtfulReplyError,
     ExceptionCode,
     GarbledReplyError,
@@ -118,7 +119,7 @@ class Unit:
         while True:
             try:
                 return await self._ask_once(request)
-            except NoReplyError as error:
+            except (NoReplyError, ConnectionLostError) as error:
                 if isinstance(error, DoubtfulReplyError):
                     doubts -= 1
                 else:
@@ -126,12 +127,8 @@ class Unit:
                 busy = isinstance(error, _BusyError)
                 if not (attempts and doubts and (repeatable or busy)):
                     raise
-                await asyncio.sleep(BUSY_DELAY if busy else self._sulking_time())
-
-    def _sulking_time(self) -> float:
-        refused = self.scheduler.devices[self.unit_id].last_refusal
-        now = asyncio.get_running_loop().time()
-        return max(refused + self.pacing.silence_after_refusal - now, 0)
+                if busy:
+                    await asyncio.sleep(BUSY_DELAY)
 
     async def _ask_once(self, request: Request) -> bytes:
         count = self.statistics.count

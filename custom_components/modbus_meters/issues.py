@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 ACCESS_DENIED = "access_denied"
 COUNTER_LOWER = "counter_lower"
 OTHER_METER = "other_meter"
+UNKNOWN_METER = "unknown_meter"
 
 
 @callback
@@ -33,8 +34,13 @@ def async_review(runtime: MeterRuntime) -> None:
         others = runtime.entry.subentries.values()
         if not any(s.unique_id == error.identity.meter_id for s in others):
             async_raise(runtime, OTHER_METER, fixable=True, **error.details)
-    elif answering:
+    elif answering or poller.health is Health.REPLACED:
         async_withdraw(runtime, OTHER_METER)
+
+    if poller.health is Health.REPLACED and not isinstance(error, OtherMeterError):
+        async_raise(runtime, UNKNOWN_METER)
+    elif answering or poller.health is Health.REPLACED:
+        async_withdraw(runtime, UNKNOWN_METER)
 
     if disputed := poller.guard.disputed:
         field, suspect = next(iter(disputed.items()))
@@ -59,7 +65,7 @@ def async_raise(
     ir.async_create_issue(
         runtime.hass,
         DOMAIN,
-        f"{kind}_{runtime.meter_id}",
+        _issue_id(runtime, kind),
         data={
             "kind": kind,
             "entry_id": runtime.entry.entry_id,
@@ -75,7 +81,7 @@ def async_raise(
 @callback
 def async_withdraw(runtime: MeterRuntime, kind: str) -> None:
     """Withdraw a meter's repair, if it was raised."""
-    ir.async_delete_issue(runtime.hass, DOMAIN, f"{kind}_{runtime.meter_id}")
+    ir.async_delete_issue(runtime.hass, DOMAIN, _issue_id(runtime, kind))
 
 
 @callback
@@ -84,3 +90,8 @@ def async_withdraw_all(hass: HomeAssistant, entry_id: str) -> None:
     for (domain, issue_id), issue in list(ir.async_get(hass).issues.items()):
         if domain == DOMAIN and (issue.data or {}).get("entry_id") == entry_id:
             ir.async_delete_issue(hass, DOMAIN, issue_id)
+
+
+def _issue_id(runtime: MeterRuntime, kind: str) -> str:
+    # Diagnostics show it, so it must not hold the serial number as a meter id does.
+    return f"{kind}_{runtime.subentry.subentry_id}"

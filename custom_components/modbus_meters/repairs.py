@@ -15,6 +15,8 @@ from .coordinator import HubEntry
 from .entry_data import new_subentry
 from .meters import detection
 from .meters.errors import MeterError
+from .meters.fields import Pace
+from .meters.poller import Health
 from .runtime import MeterRuntime
 
 
@@ -64,10 +66,13 @@ class MeterRepairFlow(RepairsFlow):
 
 async def _accept_counters(runtime: MeterRuntime) -> None:
     poller = runtime.poller
-    if not (fallen := poller.guard.fallen):
+    # The user agrees to what the meter shows now.
+    await runtime.async_poll(Pace.ENERGY)
+    if poller.health is not Health.ANSWERING:
         raise MeterError("no_reply")
-    poller.accept({field: suspect.reading for field, suspect in fallen.items()})
-    runtime.store.async_save_soon()
+    if poller.guard.disputed:
+        fallen = poller.guard.fallen.items()
+        poller.accept({f: fall.reading for f, fall in fallen if fall.readings > 1})
 
 
 async def _add_meter(runtime: MeterRuntime) -> None:

@@ -8,7 +8,7 @@ from homeassistant.core import HomeAssistant, callback
 from homeassistant.helpers.storage import Store
 
 from .const import DOMAIN
-from .meters.counters import Trusted
+from .meters.counters import Step, Trusted
 
 STORAGE_VERSION = 1
 # An older counter is as good a lower bound, so a flash card is not worn for it.
@@ -22,6 +22,8 @@ class MeterMemory:
     counters: dict[str, Trusted] = field(default_factory=dict)
     events: dict[str, list[str]] = field(default_factory=dict)
     """What each event entity has already seen."""
+    steps: dict[str, list[Step]] = field(default_factory=dict)
+    """What the recorder may still book wrongly."""
 
 
 class HubStore:
@@ -41,6 +43,9 @@ class HubStore:
             memory = self.meters[meter_id] = MeterMemory(**stored.get(meter_id, {}))
             memory.counters = {
                 ref: Trusted(*row) for ref, row in memory.counters.items()
+            }
+            memory.steps = {
+                ref: [Step(*row) for row in rows] for ref, rows in memory.steps.items()
             }
 
     @callback
@@ -70,8 +75,14 @@ class HubStore:
         self._save_pending = False
         return {
             "meters": {
-                meter_id: asdict(memory)
-                | {"counters": {ref: [*row] for ref, row in memory.counters.items()}}
+                meter_id: _plain(asdict(memory))
                 for meter_id, memory in self.meters.items()
             }
         }
+
+
+def _plain(value: Any) -> Any:
+    """Return a copy with lists for named tuples, which JSON takes."""
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    return list(map(_plain, value)) if isinstance(value, list | tuple) else value

@@ -27,13 +27,14 @@ class Commands:
 
     def __init__(self, poller: Poller) -> None:
         self._poller = poller
-        self._registers = poller.registers.but(priority=Priority.COMMAND)
+        self._registers = poller.registers.apart(priority=Priority.COMMAND)
         self._lock = asyncio.Lock()
 
     @asynccontextmanager
     async def turn(self) -> AsyncIterator[Registers]:
         """Hold off other commands, and never write to a meter that may be another."""
         async with self._lock:
+            self._registers.forget_blanks()
             if self._poller.health is not Health.ANSWERING:
                 await self._poller.verify(self._registers)
             yield self._registers
@@ -64,6 +65,7 @@ class Commands:
         fields = reset.clears + reset.lowers
         loop = asyncio.get_running_loop()
         async with self.turn() as registers:
+            await self._poller.verify(registers)
             # This also books the energy that was counted since the last poll.
             before = await self.read(fields)
             start = loop.time()
@@ -73,7 +75,8 @@ class Commands:
                 for check in range(CHECKS):
                     await asyncio.sleep(CHECK_DELAY * bool(check))
                     after = await self._poller.reader.read(registers, fields)
-                    if self._is_cleared(reset, before, after, loop.time() - start):
+                    seconds = loop.time() - start
+                    if self._is_cleared(reset, before, after, seconds, not writes):
                         self._poller.accept(after)
                         return
                 if not writes:
@@ -107,13 +110,17 @@ class Commands:
         return values
 
     def _is_cleared(
-        self, reset: Reset, before: Values, after: Values, seconds: float
+        self, reset: Reset, before: Values, after: Values, seconds: float, heard: bool
     ) -> bool:
         if reset.is_done:
             return reset.is_done(before, after)
         known = [field for field in reset.clears if after[field] is not None]
         most = self._poller.guard.most_counted_in
-        return bool(known) and all(after[f] <= most(f, seconds) for f in known)
+        if not known or any(after[field] > most(field, seconds) for field in known):
+            return False
+        # Counters that were small before prove nothing by being small.
+        counted = [field for field in known if before[field]]
+        return heard or not counted or any(after[f] < before[f] for f in counted)
 
     async def _require(self, conditions: Iterable[Field]) -> None:
         if reason := await self._unmet(conditions):

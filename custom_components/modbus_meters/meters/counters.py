@@ -5,9 +5,11 @@ rise at all. So a reading is only believed at once if the meter could have count
 its way there; anything else has to prove itself, the more so the odder it is.
 """
 
-from collections.abc import Iterable
+from collections import deque
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from enum import Enum, auto
+import math
 from typing import NamedTuple
 
 from . import quantities as q
@@ -24,7 +26,10 @@ LASTING_TIME = 15.0
 DISPUTE_TIME = 120.0
 SMALLEST_SLACK = 0.01
 NEAR_END = 0.9
-"""A fall is only taken for a roll-over in the last tenth of a counter's range."""
+"""After a gap, a fall is only a roll-over in the last tenth of a counter's range."""
+NEAR_START = 0.1
+"""After a gap, a total was only reset if it is below a tenth of what it was."""
+MOST_STEPS = 1000
 
 _ENERGY_UNITS = frozenset({"kWh", "kvarh", "kVAh"})
 _MOST_PER_HOUR = {"h": 1.0, "s": 3 * 3600.0, None: 3600.0}
@@ -38,6 +43,16 @@ class Trusted(NamedTuple):
     time: float
     offset: float = 0.0
     """What roll-overs have added to the meter's reading."""
+
+
+class Step(NamedTuple):
+    """A change of a published value that is not what the meter counted."""
+
+    time: float
+    before: float
+    after: float
+    counted: float
+    """What the meter is known to have counted between the two values."""
 
 
 class Oddity(Enum):
@@ -60,6 +75,8 @@ class Suspect:
     reading: float
     time: float
     readings: int = 1
+    after_blank: bool = False
+    """Whether it began while all the main totals were believed to be zero."""
 
     def has_lasted(self, seconds: float) -> bool:
         """Return whether it has been seen in several polls, and for some time."""
@@ -74,6 +91,8 @@ class CounterGuard:
         self.trusted = trusted
         """By reference, and including counters that are disabled for now."""
         self.suspects: dict[Field, Suspect] = {}
+        self.steps: deque[tuple[Field, Step]] = deque(maxlen=MOST_STEPS)
+        """For whoever keeps statistics of the published values to take."""
         self.witnesses = tuple(
             field for field in fields if field.quantity.key in _WITNESS_KEYS
         )
@@ -98,6 +117,11 @@ class CounterGuard:
             for field, suspect in self.fallen.items()
             if field.quantity.kind is Kind.LIFETIME and suspect.has_lasted(DISPUTE_TIME)
         }
+
+    def doubts(self, field: Field, reading: float, now: float) -> bool:
+        """Return whether a reading is too odd to be believed at once."""
+        last = self.trusted.get(field.quantity.ref)
+        return self._classify(field, reading, last, now)[1] is not None
 
     def judge(self, field: Field, reading: float, now: float) -> float | None:
         """Return the value to publish, or None to hold the reading back."""
@@ -127,9 +151,31 @@ class CounterGuard:
         return self._per_hour(field, self.max_power) * max(seconds, 0) / 3600
 
     def _trust(self, field: Field, trusted: Trusted) -> float:
-        self.suspects.pop(field, None)
+        value, now, _ = trusted
+        suspect = self.suspects.pop(field, None)
+        last = self.trusted.get(field.quantity.ref)
         self.trusted[field.quantity.ref] = trusted
-        return trusted.value
+        if last and value < last.value:
+            suspect = suspect or Suspect(Oddity.FALL, now, value, value, now)
+            was_reset = self._started_from_zero(field, last, suspect)
+        elif (
+            last and suspect and suspect.after_blank and _is_impossible(suspect, value)
+        ):
+            # The meter has only loaded what it had counted long ago.
+            was_reset = False
+        else:
+            return value
+        counted = value if was_reset else max(value - suspect.first_reading, 0)
+        self.steps.append((field, Step(now, last.value, value, counted)))
+        return value
+
+    def _started_from_zero(self, field: Field, last: Trusted, fall: Suspect) -> bool:
+        """Return whether all that a fallen counter shows is newly counted."""
+        most = self.most_counted_in(field, fall.since - last.time)
+        if field.quantity.kind is Kind.LIFETIME:
+            routine = self.most_counted_in(field, ROUTINE_TIME)
+            most = min(most, max(routine, NEAR_START * last.value))
+        return fall.first_reading <= most + _slack(field)
 
     def _classify(
         self, field: Field, reading: float, last: Trusted | None, now: float
@@ -140,21 +186,11 @@ class CounterGuard:
         slack = _slack(field)
         routine = self.most_counted_in(field, min(now - last.time, ROUTINE_TIME))
         possible = self.most_counted_in(field, now - last.time)
-        # A total that includes the meter's own count of roll-overs can be read
-        # while only that count has moved, hence the step down.
-        turns = [
-            0.0,
-            *(
-                w
-                for w in field.wraps_at
-                if (last.value - last.offset) % w > NEAR_END * w
-            ),
-            *(-wrap for wrap in field.wraps_at),
-        ]
-        for turn in turns:
+        shown = last.value - last.offset
+        for turn, likely in _turns(field, shown - slack, reading):
             offset = last.offset + turn
-            rise = reading + offset - last.value
-            if not -slack <= rise <= (routine if turn < 0 else possible) + slack:
+            rise = reading + turn - shown
+            if not -slack <= rise <= (possible if likely else routine) + slack:
                 continue
             if reading == 0 < last.value and last.value > last.offset:
                 # Counters also read zero after a reset and after a power cut.
@@ -179,9 +215,13 @@ class CounterGuard:
                 return suspect.has_lasted(LASTING_TIME)
             case Oddity.FALL if field.quantity.kind is Kind.LIFETIME:
                 return False
-        if not self._totals_are_sound():
-            suspect.since = now
-        return suspect.has_lasted(LASTING_TIME)
+        if self._totals_are_sound():
+            return suspect.has_lasted(LASTING_TIME)
+        if oddity is Oddity.FALL and self._totals_are_blank():
+            # Totals that are believed to be zero cannot vouch for anything.
+            return suspect.has_lasted(DISPUTE_TIME)
+        suspect.since = now
+        return False
 
     def _follow(
         self, field: Field, oddity: Oddity, reading: float, now: float
@@ -196,7 +236,9 @@ class CounterGuard:
                 suspect.reading, suspect.time = reading, now
                 suspect.readings += 1
                 return suspect
-        suspect = self.suspects[field] = Suspect(oddity, now, reading, reading, now)
+        suspect = self.suspects[field] = Suspect(
+            oddity, now, reading, reading, now, after_blank=self._totals_are_blank()
+        )
         return suspect
 
     def _totals_are_sound(self) -> bool:
@@ -204,6 +246,10 @@ class CounterGuard:
             return False
         seen = [field for field in self.witnesses if field in self._latest]
         return not seen or any(self._latest[field] for field in seen)
+
+    def _totals_are_blank(self) -> bool:
+        totals = [self.trusted.get(field.quantity.ref) for field in self.witnesses]
+        return any(totals) and not any(total.value for total in totals if total)
 
     @staticmethod
     def _per_hour(field: Field, power: float) -> float:
@@ -215,6 +261,23 @@ class CounterGuard:
         if not offset:
             return reading
         return round(reading + offset, max(decimals(field.source.step), 3))
+
+
+def _turns(field: Field, least: float, reading: float) -> Iterator[tuple[float, bool]]:
+    """Yield what may be added to a reading, and whether that is likely after a gap."""
+    yield 0.0, True
+    for wrap in field.wraps_at:
+        # More than one turn is missing where only the recorder knew the total. And
+        # one is too many where the meter's count of turns has moved ahead of the rest.
+        turns = math.ceil((least - reading) / wrap)
+        passes_end = reading % wrap < least % wrap
+        near_end = least % wrap > NEAR_END * wrap
+        if turns:
+            yield turns * wrap, turns > 0 and (near_end or not passes_end)
+
+
+def _is_impossible(suspect: Suspect, value: float) -> bool:
+    return suspect.oddity is Oddity.IMPOSSIBLE_RISE and value == suspect.reading
 
 
 def _slack(field: Field) -> float:

@@ -5,13 +5,18 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
 from enum import Enum, auto
 import time
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from ..bus.backoff import Backoff
 from ..bus.errors import BusError, NoReplyError, RefusedError
 from . import detection
 from .counters import HIGHEST_POWER, CounterGuard, Trusted
-from .errors import AccessDeniedError, MeterError
+from .errors import (
+    AccessDeniedError,
+    MeterError,
+    UnknownDeviceError,
+    UnsupportedModelError,
+)
 from .fields import Field, Pace
 from .meter import Identity, Meter
 from .reader import UNAVAILABLE, Reader
@@ -42,6 +47,11 @@ class OtherMeterError(MeterError):
             "other_meter", model=identity.model, serial=identity.serial_number or "?"
         )
         self.identity = identity
+
+
+class _Reading(NamedTuple):
+    value: float
+    time: float
 
 
 class PollListener(Protocol):
@@ -81,6 +91,7 @@ class Poller:
         self._wanted: Counter[Field] = Counter()
         self._backoff = Backoff(*RETRY_TIMES)
         self._failures = 0
+        self._unjudged: dict[Field, _Reading] = {}
 
     def want(self, fields: Iterable[Field]) -> None:
         """Add fields to the polls."""
@@ -149,7 +160,8 @@ class Poller:
         now = time.time()
         values = {}
         for field, reading in readings.items():
-            if reading in (None, UNAVAILABLE) or not self.guard.guards(field):
+            self._unjudged.pop(field, None)
+            if not self._needs_judging(field, reading):
                 values[field] = reading
             elif (value := self.guard.judge(field, reading, now)) is not None:
                 values[field] = value
@@ -162,10 +174,12 @@ class Poller:
     def accept(self, readings: Mapping[Field, Any]) -> None:
         """Publish counters that are known to have been reset."""
         now = time.time()
+        for field in readings:
+            self._unjudged.pop(field, None)
         self._store(
             {
                 field: self.guard.accept(field, reading, now)
-                if reading is not None and self.guard.guards(field)
+                if self._needs_judging(field, reading)
                 else reading
                 for field, reading in readings.items()
             }
@@ -190,23 +204,45 @@ class Poller:
         async for readings in self.reader.poll(
             self.registers, pace, lambda: self._fields_of(pace), self.verify
         ):
-            self.publish(readings)
+            now = time.time()
+            counters = {
+                field: _Reading(reading, now)
+                for field, reading in readings.items()
+                if self._needs_judging(field, reading)
+            }
+            self._unjudged |= counters
+            self.publish({f: v for f, v in readings.items() if f not in counters})
+        if self._unjudged:
+            await self._judge_counters()
         if pace is Pace.ENERGY:
-            await self._examine_suspects()
+            polled = {*self._wanted, *self.guard.witnesses}
+            self.guard.forget(self.guard.suspects.keys() - polled)
             self._store(dict.fromkeys(self.guard.disputed))
             self._listener.counters_judged()
 
-    async def _examine_suspects(self) -> None:
-        """Check who is answering, then read newly odd counters a second time."""
-        new = [f for f, suspect in self.guard.suspects.items() if suspect.readings == 1]
-        if not new:
-            return
-        await self.verify()
+    def _needs_judging(self, field: Field, reading: Any) -> bool:
+        return self.guard.guards(field) and reading not in (None, UNAVAILABLE)
+
+    async def _judge_counters(self) -> None:
+        """Publish a poll's counters together, since one odd one casts doubt on all."""
+        guard = self.guard
+        if any(guard.doubts(f, *reading) for f, reading in self._unjudged.items()):
+            await self.verify()
+        readings, self._unjudged = self._unjudged, {}
+        self._store(
+            {
+                field: value
+                for field in sorted(readings, key=lambda f: f not in guard.witnesses)
+                if (value := guard.judge(field, *readings[field])) is not None
+            }
+        )
+        new = [f for f, suspect in guard.suspects.items() if suspect.readings == 1]
         try:
-            self.publish(await self.reader.read(self.registers, new))
+            if new:
+                self.publish(await self.reader.read(self.registers, new))
         except RefusedError, NoReplyError:
-            # Without its second reading a suspect has not been examined.
-            self.guard.forget(new)
+            # Two readings only vouch for each other if they are close in time.
+            guard.forget(new)
 
     def _store(self, values: Mapping[Field, Any]) -> None:
         changed = []
@@ -226,18 +262,26 @@ class Poller:
         if isinstance(error, NoReplyError | RefusedError | MeterError):
             self._failures += 1
             self._backoff.failed(asyncio.get_running_loop().time())
-        self.guard.forget(list(self.guard.suspects))
+        self.guard.forget(self.guard.suspects.keys() - self.guard.disputed.keys())
+        self._unjudged.clear()
+        self.registers.forget_blanks()
         self.reader.raw.clear()
         self._store(dict.fromkeys(self.values, UNAVAILABLE))
         if isinstance(error, AccessDeniedError):
             self._set_health(Health.DENIED, error)
-        elif isinstance(error, OtherMeterError):
+        elif isinstance(error, OtherMeterError) or (
+            # A few lost replies can make our own meter look unknown.
+            isinstance(error, UnknownDeviceError | UnsupportedModelError)
+            and type(self.error) is type(error)
+        ):
             self._set_health(Health.REPLACED, error)
         else:
             self._set_health(Health.UNREACHABLE, error)
 
     def _set_health(self, health: Health, error: BusError | MeterError | None) -> None:
+        # One stranger can follow another, and each has its own repair.
+        another = health is Health.REPLACED and str(error) != str(self.error)
         self.error = error
-        if health is not self.health:
+        if health is not self.health or another:
             self.health = health
             self._listener.health_changed()

@@ -158,8 +158,9 @@ class Reader:
             self._implausible.difference_update(step.fields)
             self._implausible |= implausible
         self._missed.discard(step.span)
-        if self._resting.pop(step.span, None):
-            self.refusals.pop(step.span, None)
+        for span in [s for s in self._resting if s.address in step.span.addresses]:
+            del self._resting[span]
+            self.refusals.pop(span, None)
         return values
 
     def _decode(self, step: Step, data: bytes) -> tuple[dict[Field, Any], set[Field]]:

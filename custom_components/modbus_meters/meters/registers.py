@@ -31,6 +31,14 @@ class Registers:
         """Return these registers at another priority, address or patience."""
         return replace(self, unit=replace(self.unit, **changes))
 
+    def forget_blanks(self) -> None:
+        """Make blank replies prove themselves again, since the values may be new."""
+        self._blanks.clear()
+
+    def apart(self, **changes: Any) -> Self:
+        """Return what `but` does, with its own memory of blank replies."""
+        return replace(self.but(**changes), _blanks={})
+
     async def read_once(self, span: Span) -> bytes:
         """Return whatever the meter answers."""
         return await self.unit.read(self.read_function, *span)

@@ -9,6 +9,8 @@ from homeassistant.helpers.typing import ConfigType
 
 from . import issues
 from .actions import async_setup_actions
+from .backfill.importer import async_set_up_importers
+from .backfill.store import ImportStore
 from .const import DOMAIN
 from .coordinator import HubCoordinator, HubEntry
 from .entry_data import possible_settings
@@ -57,6 +59,8 @@ async def async_setup_entry(hass: HomeAssistant, entry: HubEntry) -> bool:
     for runtime in coordinator.meters.values():
         runtime.async_register_devices(hub.id)
         resources.push_async_callback(runtime.async_stop)
+    runtimes = list(coordinator.meters.values())
+    await async_set_up_importers(hass, entry.entry_id, runtimes, resources)
     await hass.config_entries.async_forward_entry_setups(entry, PLATFORMS)
 
     # Meter entities listen to their own fields, and a coordinator stops without
@@ -75,6 +79,7 @@ async def async_unload_entry(hass: HomeAssistant, entry: HubEntry) -> bool:
 async def async_remove_entry(hass: HomeAssistant, entry: HubEntry) -> None:
     """Delete what a removed hub has stored."""
     await HubStore(hass, entry.entry_id).async_remove()
+    await ImportStore(hass, entry.entry_id).async_remove()
 
 
 @callback

@@ -12,6 +12,7 @@ from homeassistant.helpers import device_registry as dr
 from homeassistant.util import dt as dt_util
 
 from . import issues
+from .backfill.importer import Importer
 from .bus.errors import BusError
 from .bus.scheduler import Scheduler
 from .const import CONF_UNIT_ID, DOMAIN
@@ -56,6 +57,7 @@ class MeterRuntime:
         registers = family.registers(scheduler, subentry.data[CONF_UNIT_ID])
         self.poller = Poller(self.meter, registers, self.memory.counters, self)
         self.commands = Commands(self.poller)
+        self.importer: Importer | None = None
         self.refresh_time: float | None = None
         """The seconds between the last two polls of the live values."""
         self._last_live_poll: float | None = None

@@ -18,6 +18,7 @@ from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
 from homeassistant.helpers.typing import StateType
 from homeassistant.helpers.update_coordinator import CoordinatorEntity
 
+from .backfill.entities import history_sensors
 from .const import DOMAIN
 from .coordinator import HubCoordinator, HubEntry, LineStatus
 from .entity import FieldEntity, MeterEntity, async_add_for_each_meter, naming
@@ -131,6 +132,7 @@ async def async_setup_entry(
         lambda runtime: (
             *(MeterSensor(runtime, *pair) for pair in describe(runtime.meter)),
             LinkQualitySensor(runtime),
+            *history_sensors(runtime),
         ),
     )
 

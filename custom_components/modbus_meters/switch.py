@@ -7,6 +7,7 @@ from homeassistant.components.switch import SwitchEntity, SwitchEntityDescriptio
 from homeassistant.core import HomeAssistant
 from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
 
+from .backfill.entities import history_switches
 from .coordinator import HubEntry
 from .entity import SettingEntity, async_add_for_each_meter, naming
 from .meters.controls import Setting
@@ -35,7 +36,8 @@ async def async_setup_entry(
         entry,
         async_add_entities,
         lambda runtime: (
-            MeterSwitch(runtime, *pair) for pair in describe(runtime.meter)
+            *(MeterSwitch(runtime, *pair) for pair in describe(runtime.meter)),
+            *history_switches(runtime),
         ),
     )
 

@@ -1,0 +1,1 @@
+"""Imports the meters' own memory into Home Assistant's statistics."""

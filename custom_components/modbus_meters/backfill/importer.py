@@ -1,0 +1,256 @@
+"""Keeps one meter's statistics level with its memory, in spare bus time."""
+
+import asyncio
+from collections.abc import Hashable, Sequence
+from contextlib import AsyncExitStack
+import logging
+import time
+from typing import TYPE_CHECKING
+
+from homeassistant.components.recorder import DOMAIN as RECORDER
+from homeassistant.core import CALLBACK_TYPE, HomeAssistant, callback
+from homeassistant.helpers.recorder import get_instance
+
+from .. import issues
+from ..bus.errors import BusError
+from ..bus.scheduler import Priority
+from ..const import DOMAIN
+from ..meters.errors import MeterError
+from ..meters.history import Entry, History, Track
+from ..meters.history.source import CLOCK_TOLERANCE, HOUR, HistoryError
+from ..meters.poller import Health
+from ..meters.registers import Registers
+from .statistic import Statistic
+from .store import ImportStore
+
+if TYPE_CHECKING:
+    from ..runtime import MeterRuntime
+
+_LOGGER = logging.getLogger(__name__)
+
+GLANCE_INTERVAL = 60
+HOURS_PER_WRITE = 48
+LATEST_GRACE = CLOCK_TOLERANCE + 2 * GLANCE_INTERVAL
+"""How long the last interval stands after the next one should have ended."""
+
+
+async def async_set_up_importers(
+    hass: HomeAssistant,
+    entry_id: str,
+    runtimes: Sequence[MeterRuntime],
+    resources: AsyncExitStack,
+) -> None:
+    """Give each meter that has a memory its importer, if there is a recorder."""
+    if RECORDER not in hass.config.components:
+        return
+    store = ImportStore(hass, entry_id)
+    await store.async_load(r.meter_id for r in runtimes if r.meter.history)
+    resources.push_async_callback(store.async_save)
+    for runtime in runtimes:
+        if history := runtime.meter.history:
+            importer = runtime.importer = Importer(runtime, history, store)
+            resources.push_async_callback(importer.async_stop)
+            resources.callback(runtime.async_listen(None, importer.async_review))
+
+
+class Importer:
+    """Runs while it is switched on and the right meter answers."""
+
+    def __init__(
+        self, runtime: MeterRuntime, history: History, store: ImportStore
+    ) -> None:
+        self.history = history
+        self.memory = store.meters[runtime.meter_id]
+        history.notes = self.memory.notes
+        self.progress: int | None = None
+        self.imported_until: int | None = None
+        self.latest: Entry | None = None
+        self.obstacle: HistoryError | None = None
+        self._runtime = runtime
+        self._store = store
+        self._listeners: list[CALLBACK_TYPE] = []
+        self._task: asyncio.Task[None] | None = None
+        self._resume_at = 0.0
+        self._seen: Hashable = None
+        self._suspected: str | None = None
+        self._beginnings: dict[str, int] = {}
+        """Where the unfinished import of each track began."""
+        self._empty_until: dict[str, int] = {}
+        """How far each key that lags behind its track was looked for in vain."""
+
+    @property
+    def is_wanted(self) -> bool:
+        """Return whether the memory may be read now."""
+        return self.memory.enabled and self._runtime.poller.health is Health.ANSWERING
+
+    @callback
+    def async_listen(self, update: CALLBACK_TYPE) -> CALLBACK_TYPE:
+        """Report each change of what the importer shows."""
+        self._listeners.append(update)
+        return lambda: self._listeners.remove(update)
+
+    async def async_enable(self, enabled: bool) -> None:
+        """Switch the import on or off. Either way, an obstacle gets a new try."""
+        self.memory.enabled = enabled
+        await self.async_stop()
+        self._start_afresh()
+        self.async_review()
+        await self._store.async_save()
+
+    @callback
+    def async_review(self) -> None:
+        """Start or stop, as the switch and the meter's health say."""
+        runtime = self._runtime
+        if runtime.poller.health is Health.DENIED:
+            # The whole port is closed, which has a repair of its own.
+            self._start_afresh()
+        running = self._task and not self._task.done() and not self._task.cancelling()
+        if not self.is_wanted:
+            if self._task:
+                self._task.cancel()
+        elif not running:
+            self._task = runtime.entry.async_create_background_task(
+                runtime.hass, self._run(), f"{DOMAIN} history {runtime.meter_id}"
+            )
+        self._publish()
+
+    async def async_stop(self) -> None:
+        """End the running import, before the port closes under it."""
+        if self._task and self._task.cancel():
+            await asyncio.wait([self._task])
+
+    @property
+    def _registers(self) -> Registers:
+        return self._runtime.poller.registers.but(priority=Priority.BACKGROUND)
+
+    def _start_afresh(self) -> None:
+        self._resume_at = 0.0
+        self._seen = self.latest = None
+        self._set_obstacle(None)
+
+    async def _run(self) -> None:
+        hass = self._runtime.hass
+        # The future is the recorder's, and must outlive this task.
+        if not await asyncio.shield(get_instance(hass).async_db_ready):
+            return
+        while True:
+            await asyncio.sleep(self._resume_at - hass.loop.time())
+            self._resume_at = hass.loop.time() + GLANCE_INTERVAL
+            await self._catch_up()
+            await self._store.async_save()
+            self._publish()
+
+    async def _catch_up(self) -> None:
+        news = None
+        try:
+            news = await self.history.glance(self._registers)
+            if news == self._seen:
+                return
+            await self._import()
+        except HistoryError as error:
+            self._meet(error, news)
+        except (BusError, MeterError) as error:
+            _LOGGER.debug("History of %s interrupted: %s", self._runtime.name, error)
+        else:
+            self._seen = news
+            self._suspected = None
+            self._set_obstacle(None)
+
+    def _meet(self, error: HistoryError, news: Hashable) -> None:
+        suspected, self._suspected = self._suspected, error.kind
+        if error.may_be_noise and suspected != error.kind:
+            return
+        self._set_obstacle(error)
+        self._seen = None if error.rest else news
+        self._resume_at += error.rest
+
+    def _set_obstacle(self, error: HistoryError | None) -> None:
+        before, self.obstacle = self.obstacle, error
+        if (before and before.kind) == (error and error.kind):
+            return
+        if before:
+            issues.async_withdraw(self._runtime, before.kind)
+        if error and error.needs_user:
+            _LOGGER.warning(
+                "The history of %s is not imported: %s", self._runtime.name, error
+            )
+            issues.async_raise(
+                self._runtime, error.kind, fixable=False, **error.details
+            )
+
+    async def _import(self) -> None:
+        tracks = await self.history.tracks(self._registers)
+        await self._fetch_latest()
+        for index, track in enumerate(tracks):
+            await self._import_track(track, index / len(tracks), 1 / len(tracks))
+        self._beginnings.clear()
+        self.progress = 100
+
+    async def _import_track(self, track: Track, done: float, share: float) -> None:
+        statistics = await self._resume(track)
+        accounts = [statistic.account for statistic in statistics]
+        reached = skipped = 0
+        async for entry in track.read(min(a.booked_until for a in accounts)):
+            if entry.is_dated:
+                reached, skipped = entry.end, 0
+                self._beginnings.setdefault(track.name, entry.start)
+                for account in accounts:
+                    account.add(entry)
+            if entry.is_skipped:
+                skipped += 1
+                self.memory.count_skipped(track.name, reached, skipped)
+            if any(len(account.finished) >= HOURS_PER_WRITE for account in accounts):
+                await self._write(statistics)
+                began = self._beginnings[track.name]
+                part = (reached - began) / max(time.time() - began, 1)
+                self.progress = min(int(100 * (done + share * part)), 99)
+                if self.latest and time.time() > _next_end(self.latest):
+                    await self._fetch_latest()
+                self._publish()
+        await self._write(statistics)
+        for account in accounts:
+            if account.booked_until < (last_hour := reached // HOUR * HOUR):
+                self._empty_until[account.key] = last_hour
+
+    async def _resume(self, track: Track) -> list[Statistic]:
+        runtime = self._runtime
+        statistics = [
+            Statistic(runtime.hass, runtime.meter_id, runtime.name, quantity)
+            for quantity in track.quantities
+        ]
+        for statistic in statistics:
+            await statistic.async_resume()
+            account = statistic.account
+            self._note_imported(account.booked_until)
+            empty_until = self._empty_until.get(account.key, 0)
+            account.booked_until = max(account.booked_until, empty_until)
+        return statistics
+
+    async def _write(self, statistics: Sequence[Statistic]) -> None:
+        if not any(statistic.account.finished for statistic in statistics):
+            return
+        # The poller may not yet have noticed that another meter took its place.
+        await self._runtime.poller.verify(self._registers)
+        for statistic in statistics:
+            if finished := statistic.account.finished:
+                self._note_imported(finished[-1].start + HOUR)
+            statistic.async_write()
+        await self._store.async_save()
+        await get_instance(self._runtime.hass).async_block_till_done()
+
+    def _note_imported(self, until: int) -> None:
+        self.imported_until = max(self.imported_until or 0, until) or None
+
+    async def _fetch_latest(self) -> None:
+        self.latest = await self.history.latest(self._registers)
+        self._publish()
+
+    def _publish(self) -> None:
+        if self.latest and time.time() > _next_end(self.latest) + LATEST_GRACE:
+            self.latest = None
+        for update in self._listeners:
+            update()
+
+
+def _next_end(entry: Entry) -> int:
+    return 2 * entry.end - entry.start

@@ -1,6 +1,7 @@
 """What the meters count, and how their totals go on past an overflow."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 from .. import quantities as q
@@ -8,16 +9,17 @@ from ..codecs import Source, combine
 from ..errors import ImplausibleError
 from ..fields import PHASES, Field, Kind, Quantity
 from ..meter import Features
+from ..registers import Registers
 from .measurements import CT_PRIMARY, CT_SECONDARY, secondary
 from .models import U16, U32, Model, Wiring
 
-WH_IMPORT = 0xB06C
-ARN_IMPORT = 0xB070
-OVERFLOW = 0xC010
+OVERFLOW_VALUE = 0xC010
+OVERFLOW_COUNTS = 0xC012
 WH_RANGE = 2**32 / 1000
 SECONDARY_RANGE = 83_333.0
 # Behind transformers, the kWh registers move in steps of up to 12.
-AGREEMENT = 50
+AGREEMENT = 15
+MOST_OVERFLOWS = 255
 
 IMPORT, EXPORT = q.ENERGY_IMPORT, q.ENERGY_EXPORT
 TOTALS = (IMPORT, q.REACTIVE_ENERGY_IMPORT, EXPORT, q.REACTIVE_ENERGY_EXPORT)
@@ -26,42 +28,50 @@ SPLIT = (IMPORT, EXPORT, q.REACTIVE_ENERGY_IMPORT, q.REACTIVE_ENERGY_EXPORT)
 PARTIALS = (q.partial(IMPORT), q.partial(EXPORT))
 ARN = (q.counter("energy_import_arn", "kWh"), q.counter("energy_export_arn", "kWh"))
 
+type Overflows = tuple[Source[float], ...]
+"""How often a total has started again and at which kWh, if the meter says so."""
 
-def overflow_value(model: Model) -> Source[float]:
-    """Return the kWh at which the counters start again."""
-    if not model.has_transformers:
-        return U32(OVERFLOW)
-    return combine(
-        lambda value, primary, behind: value * primary / behind if behind else None,
-        U32(OVERFLOW),
-        U16(CT_PRIMARY),
-        U16(CT_SECONDARY),
-    )
+
+async def probe(registers: Registers, model: Model) -> Features:
+    """Find the counters that a meter has; the finer ones must agree with the kWh."""
+    size = await registers.find(_overflow_value(model))
+    counted = bool(size) and await registers.find(U16(OVERFLOW_COUNTS)) is not None
+
+    async def has(source: Source[float]) -> bool:
+        triple = model.wiring is Wiring.TRIPLE
+        return not triple and await registers.find(source) is not None
+
+    overflows = _overflows(0, model, counted=counted)
+    return {
+        "overflow": size or model.overflow,
+        "overflow_counts": counted,
+        "wh_registers": await has(_in_wh(0, overflows)),
+        "arn": await has(_arn(0, overflows)),
+        "reactive": await has(U32(0xB062)),
+    }
 
 
 def counters(model: Model, features: Features) -> Iterator[Field]:
     """Yield the counters and their overflow counts."""
     wraps_at = (features["overflow"],) if features["overflow"] else ()
-    triple = model.wiring is Wiring.TRIPLE
-    for field in _of_triple(model) if triple else _of_meter(model, features):
-        if field.quantity.unit == "kvarh" and not features["reactive"]:
-            continue
-        yield replace(field, wraps_at=field.wraps_at or wraps_at)
+    layout = _of_triple if model.wiring is Wiring.TRIPLE else _of_meter
+    for field in layout(model, features):
+        if features["reactive"] or not field.quantity.name.startswith("reactive"):
+            yield replace(field, wraps_at=field.wraps_at or wraps_at)
 
 
 def _of_meter(model: Model, features: Features) -> Iterator[Field]:
+    counted = features["overflow_counts"]
     for i, quantity in enumerate(TOTALS):
-        kwh, overflows = U32(0xB060 + 2 * i), U16(0xC012 + i)
+        overflows = _overflows(i, model, counted=counted)
         if features["wh_registers"] and quantity.unit == "kWh":
-            parts = (kwh, U32(WH_IMPORT + i, 0.001), overflows, overflow_value(model))
-            yield Field(quantity, combine(_refine, *parts))
+            yield Field(quantity, _in_wh(i // 2, overflows))
         else:
-            yield Field(quantity, _continued(kwh, overflows, model))
-        yield Field(q.overflows(quantity), overflows)
-    if features["arn"]:
-        for i, quantity in enumerate(ARN):
-            parts_in_one = (U32(ARN_IMPORT + 2 * i), U32(0xB074 + 2 * i, 0.001))
-            yield Field(quantity, combine(_refine, *parts_in_one, together=True))
+            yield Field(quantity, combine(_continue, U32(0xB060 + 2 * i), *overflows))
+        if overflows:
+            yield Field(q.overflows(quantity), overflows[0])
+    for i, quantity in enumerate(ARN if features["arn"] else ()):
+        yield Field(quantity, _arn(i, _overflows(2 * i, model, counted=counted)))
     for quantity, address in _split(model, 0xB068, 0xB0C0, 0xB140, 0xB180):
         yield Field(quantity, U32(address))
     if model.has_transformers:
@@ -89,15 +99,17 @@ def _split(
             yield quantity.tariff(t), partials_by_tariff + 16 * i + 2 * (t - 1)
 
 
-def _of_triple(model: Model) -> Iterator[Field]:
+def _of_triple(model: Model, features: Features) -> Iterator[Field]:
     for m in range(3):
-        both = U16.whole(0xC012 + m)
-        overflows = (both.map(lambda n: n >> 8), both.map(lambda n: n & 0xFF))
+        both = U16(OVERFLOW_COUNTS + m)
+        counts = (both.map(lambda n: n // 256), both.map(lambda n: n % 256))
         for i in range(2):
             total, partial = SPLIT[i].but(channel=m + 1), PARTIALS[i].but(channel=m + 1)
             kwh = U32(0xB080 + 6 * i + 2 * m)
-            yield Field(total, _continued(kwh, overflows[i].map(float), model))
-            yield Field(q.overflows(total), overflows[i])
+            if features["overflow_counts"]:
+                kwh = combine(_continue, kwh, counts[i], _overflow_value(model))
+                yield Field(q.overflows(total), counts[i])
+            yield Field(total, kwh)
             yield Field(partial.but(kind=Kind.SUBTOTAL), U32(0xB08C + 6 * i + 2 * m))
             for t in model.tariffs:
                 offset = 16 * m + 8 * i + 2 * (t - 1)
@@ -105,13 +117,36 @@ def _of_triple(model: Model) -> Iterator[Field]:
                 yield Field(partial.tariff(t), U32(0xB210 + offset))
 
 
-def _continued(kwh: Source[float], count: Source[float], model: Model) -> Source[float]:
+def _overflow_value(model: Model) -> Source[float]:
+    """Return the kWh at which the counters start again, on the primary side."""
+    if not model.has_transformers:
+        return U32(OVERFLOW_VALUE)
     return combine(
-        lambda reading, overflows, size: round(reading + overflows * size),
-        kwh,
-        count,
-        overflow_value(model),
+        lambda value, primary, behind: value * primary / behind if behind else None,
+        U32(OVERFLOW_VALUE),
+        U16(CT_PRIMARY),
+        U16(CT_SECONDARY),
     )
+
+
+def _overflows(index: int, model: Model, *, counted: bool) -> Overflows:
+    if not counted:
+        return ()
+    return U16(OVERFLOW_COUNTS + index), _overflow_value(model)
+
+
+def _in_wh(direction: int, overflows: Overflows) -> Source[float]:
+    kwh, wh = U32(0xB060 + 4 * direction), U32(0xB06C + 2 * direction, 0.001)
+    return combine(_refine, kwh, wh, *overflows)
+
+
+def _arn(direction: int, overflows: Overflows) -> Source[float]:
+    kwh, wh = U32(0xB070 + 2 * direction), U32(0xB074 + 2 * direction, 0.001)
+    return combine(_refine_arn, kwh, wh, *overflows)
+
+
+def _continue(kwh: int, overflows: int = 0, size: float = 0) -> float:
+    return round(kwh + overflows * size)
 
 
 def _refine(kwh: int, fine: float, overflows: int = 0, size: float = 0) -> float:
@@ -126,3 +161,11 @@ def _refine(kwh: int, fine: float, overflows: int = 0, size: float = 0) -> float
         if abs(refined - coarse) <= AGREEMENT + earlier / SECONDARY_RANGE:
             return round(base + refined, 3)
     raise ImplausibleError(f"{fine} kWh does not go with {kwh} kWh")
+
+
+def _refine_arn(kwh: int, fine: float, most: int = 0, size: float = 0) -> float:
+    """ARN totals count no overflows, but have had no more than the plain totals."""
+    for overflows in range(min(most, MOST_OVERFLOWS)):
+        with suppress(ImplausibleError):
+            return _refine(kwh, fine, overflows, size)
+    return _refine(kwh, fine, most, size)

@@ -13,7 +13,7 @@ from ..fields import PHASES
 from ..meter import Features, Identity, Meter, Profile, usable_serial
 from ..registers import Registers
 from . import controls, counters, measurements
-from .models import MODELS, U16, U32, Wiring
+from .models import MODELS, U16, Wiring
 
 MANUFACTURER = "Hager"
 KW_PER_AMPERE = 0.276
@@ -23,7 +23,7 @@ TABLES = {
     0x1000: 120,
     0xB000: 49,
     0xB060: 24,
-    0xB080: 18,
+    0xB080: 24,
     0xB0B0: 5,
     0xB0C0: 64,
     0xB140: 32,
@@ -79,21 +79,10 @@ class Hager(Meter):
     @override
     async def probe(cls, registers: Registers, identity: Identity) -> Features:
         model = MODELS[identity.model]
-
-        async def has(address: int) -> bool:
-            return (
-                model.wiring is not Wiring.TRIPLE
-                and await registers.find(U32(address)) is not None
-            )
-
+        tariff_input = await registers.find(U16(measurements.TARIFF_INPUT))
         return {
-            "wh_registers": await has(counters.WH_IMPORT),
-            "tariff_input": await registers.get(U16(measurements.TARIFF_INPUT))
-            is not None,
-            "arn": model.wiring is Wiring.THREE_PHASE
-            and await has(counters.ARN_IMPORT),
-            "reactive": await has(0xB062),
-            "overflow": await registers.get(counters.overflow_value(model)),
+            **await counters.probe(registers, model),
+            "tariff_input": tariff_input is not None,
         }
 
     def __init__(self, profile: Profile, zone: tzinfo) -> None:

@@ -35,6 +35,13 @@ class Model:
         return self.max_current is None
 
     @property
+    def overflow(self) -> int | None:
+        """Return the kWh at which its counters start again, if no ratio moves that."""
+        if self.has_transformers:
+            return None
+        return 100_000 if self.max_current == 40 else 10_000_000
+
+    @property
     def tariffs(self) -> range:
         """Return the numbers of its tariffs."""
         return range(1, 5 if self.wiring is Wiring.TRIPLE else 9)

@@ -12,7 +12,7 @@ from ..controls import Clock, Reset, Setting, clock_drift, command
 from ..fields import Field
 from ..meter import having
 from ..registers import Registers
-from .readings import EXPORT, IMPORT, TARIFFS, TOTALS
+from .readings import EXPORT, IMPORT, TOTALS
 from .tables import ADDRESS, CLOCK
 
 RESET_BY_QUANTITY = 0xE222
@@ -45,10 +45,11 @@ def resets(fields: Sequence[Field], *, selective: bool) -> Iterator[Reset]:
         if cleared := tuple(f for f in partials if f.quantity.key == quantity.key):
             button = q.RESET_PARTIAL.but(name=f"reset_{quantity.name}")
             yield Reset(button, (command(RESET_BY_QUANTITY, 1 << bit),), cleared)
-    for tariff in TARIFFS:
+    # Beyond these two, the command could take a tariff's number or its bit.
+    for tariff in (1, 2):
         button = q.RESET_PARTIAL.tariff(tariff)
         if cleared := tuple(f for f in by_tariff if f.quantity.scope == button.scope):
-            yield Reset(button, (command(RESET_BY_TARIFF, 1 << tariff - 1),), cleared)
+            yield Reset(button, (command(RESET_BY_TARIFF, tariff),), cleared)
 
 
 def clock(zone: tzinfo) -> Clock:

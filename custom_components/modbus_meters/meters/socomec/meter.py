@@ -1,32 +1,21 @@
 """Identifies a Countis, and describes what it was found to have."""
 
-from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import replace
 from datetime import tzinfo
 import re
 from typing import override
 
-from ...bus.errors import RefusedError
 from ...bus.planner import ReadRules
 from ...bus.scheduler import Pacing
 from ...bus.settings import LineFormat
 from .. import quantities as q
-from ..codecs import Span, octets, text
-from ..errors import ImplausibleError, UnsupportedModelError
-from ..fields import COUNTER_KINDS, Field
-from ..meter import (
-    Features,
-    Identity,
-    Meter,
-    Profile,
-    first_of_each,
-    having,
-    usable_serial,
-)
+from ..codecs import octets, text
+from ..errors import UnsupportedModelError
+from ..fields import Field, Kind
+from ..meter import Features, Identity, Meter, Profile, having, usable_serial
 from ..registers import Registers
-from . import controls, readings
-from .tables import ADDRESS, CLOCK, OVERFLOW, TABLES, U16
+from . import controls, probing, readings
+from .tables import ADDRESS, CLOCK, TABLES, U16
 
 MANUFACTURER = "Socomec"
 MODEL_NAME = re.compile(r"countis\s*(e[0-4]\d)(?!\d)", re.IGNORECASE)
@@ -56,19 +45,14 @@ class Socomec(Meter):
     async def identify(cls, registers: Registers) -> Identity | None:
         if await registers.get(text(0xC350, 4)) != "SOCO":
             return None
-        version = await registers.get(U16.whole(0xC357))
-        name = await registers.find(text(0xC38A, 8))
-        serial_number = await registers.get(cls.serial_number)
-        name = name or await registers.find(text(0xC382, 8))
-        if not (known := MODEL_NAME.match(name or "")):
-            product = name or str(await registers.get(U16(0xC355)))
-            raise UnsupportedModelError(MANUFACTURER, product)
+        model = await _read_model(registers)
+        version = await registers.find(U16.whole(0xC357))
         levels = await registers.find(octets(0xC362, 4))
         return Identity(
             family=cls.family,
             manufacturer=MANUFACTURER,
-            model=f"Countis {known[1].upper()}",
-            serial_number=serial_number,
+            model=model,
+            serial_number=await registers.find(cls.serial_number),
             firmware=None if version is None else f"{version / 100:.2f}",
             hardware=_product_version(levels),
         )
@@ -76,55 +60,44 @@ class Socomec(Meter):
     @classmethod
     @override
     async def probe(cls, registers: Registers, identity: Identity) -> Features:
-        contents: dict[range, bytes] = {}
-        for table in TABLES:
-            # The E0x keeps its port settings where the others count overflows.
-            if table.start != OVERFLOW or _series(identity):
-                with suppress(RefusedError):
-                    span = Span(table.start, len(table), 2 * len(table))
-                    contents[table] = await registers.read(span)
-        raw = _Contents(contents)
-        tables = [table.start for table in contents]
-        overflow = readings.OVERFLOW_VALUE.decode(raw) if OVERFLOW in tables else None
-        if OVERFLOW in tables and (overflow or 0) < min(POSSIBLE_WRAPS) / 10:
-            tables.remove(OVERFLOW)
+        tariffs = await probing.count_tariffs(registers)
+        overflow = None
+        # The E0x keeps its port settings where the others count overflows.
+        if _series(identity) > 0:
+            overflow = await registers.find(readings.overflow_value())
+        rows = await probing.best_rows(registers, _rows(identity, tariffs, overflow))
         return {
-            "tables": tables,
-            "overflow": overflow if OVERFLOW in tables else None,
-            "unavailable": sorted(
-                {
-                    field.source.spans[0].address
-                    for field in _candidates(identity, tables)
-                    if _is_marked_unavailable(field, raw)
-                }
-            ),
+            "tariffs": tariffs,
+            "overflow": overflow,
+            "rows": sorted(set(map(_address, rows))),
+            "clock": await registers.has(CLOCK, 7),
+            "address": bool(await registers.find(U16(ADDRESS))),
         }
 
     def __init__(self, profile: Profile, zone: tzinfo) -> None:
         super().__init__(profile, zone)
-        tables = profile.features["tables"]
-        fields = first_of_each(
-            field
-            for field in _candidates(profile.identity, tables)
-            if field.source.spans[0].address not in profile.features["unavailable"]
-        )
-        keys = {field.quantity.key for field in fields}
-        self.readings = [self._past_overflows(field, keys) for field in fields]
-        self.max_power = MAX_POWERS[_series(profile.identity)]
-        self.settings = [
-            controls.tariff_select(field) for field in having(self.readings, q.TARIFF)
+        identity, features = profile.identity, profile.features
+        rows = [
+            row
+            for row in _rows(identity, features["tariffs"], features["overflow"])
+            if _address(row) in features["rows"]
         ]
+        keys = {row.quantity.key for row in rows}
+        self.readings = [self._past_overflows(row, keys) for row in rows]
+        self.max_power = MAX_POWERS[_series(identity)]
+        self.settings = [controls.tariff_select(row) for row in having(rows, q.TARIFF)]
         self.resets = tuple(
-            controls.resets(self.readings, selective=_series(profile.identity) > 0)
+            controls.resets(self.readings, selective=_series(identity) > 0)
         )
         self.store_and_restart = controls.store_and_restart
-        if CLOCK in tables:
+        if features["clock"]:
             self.clock = controls.clock(zone)
-        if ADDRESS in tables:
+        if features["address"]:
             self.write_address = controls.write_address
 
     def _past_overflows(self, field: Field, keys: set[str]) -> Field:
-        if field.quantity.kind not in COUNTER_KINDS or field.quantity.unit == "h":
+        # A partial counter that starts again is taken for one that was reset.
+        if field.quantity.kind is not Kind.LIFETIME:
             return field
         overflow = self.profile.features["overflow"]
         if q.overflows(field.quantity).key in keys:
@@ -132,20 +105,16 @@ class Socomec(Meter):
         return replace(field, wraps_at=(overflow,) if overflow else POSSIBLE_WRAPS)
 
 
-class _Contents(dict[Span, bytes]):
-    """Gives any span out of whole tables."""
-
-    def __init__(self, tables: dict[range, bytes]) -> None:
-        super().__init__()
-        self._tables = tables
-
-    def __missing__(self, span: Span) -> bytes:
-        table = next(table for table in self._tables if span.address in table)
-        return self._tables[table][2 * (span.address - table.start) :][: span.size]
-
-
-def _series(identity: Identity) -> int:
-    return int(identity.model[-2])
+async def _read_model(registers: Registers) -> str:
+    """Return the model from the extended name, or else from the product name."""
+    names = []
+    for address in (0xC38A, 0xC382):
+        if name := await registers.find(text(address, 8)):
+            if known := MODEL_NAME.match(name):
+                return f"Countis {known[1].upper()}"
+            names.append(name)
+    product = names[0] if names else str(await registers.get(U16(0xC355)))
+    raise UnsupportedModelError(MANUFACTURER, product)
 
 
 def _product_version(levels: bytes | None) -> str | None:
@@ -154,21 +123,15 @@ def _product_version(levels: bytes | None) -> str | None:
     return f"{int.from_bytes(levels[:2])}.{int.from_bytes(levels[2:])}"
 
 
-def _candidates(identity: Identity, tables: list[int]) -> Iterator[Field]:
-    present = [table for table in TABLES if table.start in tables]
-    for field in (
-        *readings.measurements(three_phase=_series(identity) >= 2),
-        *readings.counters(),
-        *readings.facts(),
-    ):
-        if any(field.source.spans[0].address in table for table in present):
-            yield field
+def _series(identity: Identity) -> int:
+    return int(identity.model[-2])
 
 
-def _is_marked_unavailable(field: Field, raw: _Contents) -> bool:
-    # A power factor may be unavailable just while nothing flows, and text be empty.
-    if field.quantity.unit == q.RATIO or field.quantity.name == "time_server":
-        return False
-    with suppress(ImplausibleError):
-        return field.source.decode(raw) is None
-    return False
+def _rows(identity: Identity, tariffs: int, overflow: float | None) -> list[Field]:
+    return readings.rows(
+        three_phase=_series(identity) >= 2, tariffs=tariffs, overflows=bool(overflow)
+    )
+
+
+def _address(row: Field) -> int:
+    return row.source.spans[0].address

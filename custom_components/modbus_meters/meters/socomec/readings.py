@@ -1,6 +1,7 @@
 """All that a Countis may offer. Of two rows for one key, the better comes first."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from ipaddress import IPv4Address
 
 from .. import quantities as q
@@ -15,11 +16,11 @@ from ..fields import (
     option_field,
     tariff_codes,
 )
-from .tables import OVERFLOW, S16, S32, U16, U32
+from .tables import OVERFLOW, S32, U16, U32
 
-TARIFFS = (1, 2)
 TARIFF_ADDRESSES = (0xC6A1, 0xC801, 0x6700)
-OVERFLOW_VALUE = U32(OVERFLOW, 0.01)
+RESIDUAL_STEP = 0.0001
+RESIDUAL_RANGE = 10_000
 
 IMPORT, EXPORT = q.ENERGY_IMPORT, q.ENERGY_EXPORT
 REACTIVE_IMPORT, REACTIVE_EXPORT = q.REACTIVE_ENERGY_IMPORT, q.REACTIVE_ENERGY_EXPORT
@@ -30,9 +31,11 @@ EXPORT_LAGGING = q.counter("reactive_energy_export_lagging", "kvarh")
 EXPORT_LEADING = q.counter("reactive_energy_export_leading", "kvarh")
 NET = Quantity("energy_net", Kind.BALANCE, "kWh", pace=Pace.ENERGY)
 REACTIVE_NET = NET.but(name="reactive_energy_net", unit="kvarh")
+LEAD_LAG = q.POWER_FACTOR.but(name="power_factor_lead_lag")
+TIME_SERVER = q.diagnostic("time_server")
 
 OVERFLOW_COUNTS = {
-    quantity: U16(OVERFLOW + 2 + i)
+    quantity: U16(OVERFLOW + 2 + i).map(lambda count: count if count < 256 else None)
     for i, quantity in enumerate(
         (
             IMPORT,
@@ -40,14 +43,50 @@ OVERFLOW_COUNTS = {
             EXPORT,
             REACTIVE_EXPORT,
             q.APPARENT_ENERGY,
-            *map(IMPORT.tariff, TARIFFS),
+            IMPORT.tariff(1),
+            IMPORT.tariff(2),
         )
     )
 }
 
 
-def measurements(*, three_phase: bool) -> Iterator[Field]:
-    """Yield the values that follow the load."""
+def rows(*, three_phase: bool, tariffs: int, overflows: bool) -> list[Field]:
+    """Return the rows that are worth asking a meter for."""
+    counts = OVERFLOW_COUNTS.items() if overflows else ()
+    return [
+        *_measurements(three_phase=three_phase),
+        *_counters(),
+        *_by_tariff(tariffs),
+        *(
+            Field(q.overflows(quantity), count)
+            for quantity, count in counts
+            if tariffs or not quantity.scope
+        ),
+        *_facts(),
+    ]
+
+
+def overflow_value() -> Source[float]:
+    """Return the kWh at which the counters start again.
+
+    Anything but a round number shows that the table has another purpose.
+    """
+    kwh = U32(OVERFLOW, 0.01).map(lambda value: float(round(value)))
+    return kwh.map(lambda size: size if size and not size % 10_000 else None)
+
+
+def continued(field: Field) -> Source[float]:
+    """Return a total together with all the times that it has overflowed."""
+    source = combine(
+        lambda reading, count, size: round(reading + count * size, 2),
+        field.source,
+        OVERFLOW_COUNTS[field.quantity],
+        overflow_value(),
+    )
+    return replace(source, step=field.source.step)
+
+
+def _measurements(*, three_phase: bool) -> Iterator[Field]:
     yield Field(q.FREQUENCY, U32(0xC55E, 0.001).map(_hertz))
     yield Field(q.POWER, S32(0xC568, 10))
     yield Field(q.REACTIVE_POWER, S32(0xC56A, 10))
@@ -68,8 +107,7 @@ def measurements(*, three_phase: bool) -> Iterator[Field]:
         yield from _power_factors(0xC582 + 2 * i, n)
 
 
-def counters() -> Iterator[Field]:
-    """Yield the counters."""
+def _counters() -> Iterator[Field]:
     # The totals with a residual are finer still, but can step back.
     for i, quantity in enumerate((*TOTALS, *map(q.partial, TOTALS))):
         yield Field(quantity, U32(0xC702 + 2 * i, 0.01))
@@ -78,7 +116,15 @@ def counters() -> Iterator[Field]:
         (IMPORT_LAGGING, EXPORT_LAGGING, IMPORT_LEADING, EXPORT_LEADING)
     ):
         yield Field(quantity, _with_residual(0x6592 + 3 * i))
-    for i, t in enumerate(TARIFFS):
+    yield Field(NET, _balance(0x8100))
+    yield Field(REACTIVE_NET, _balance(0x8103))
+
+
+def _by_tariff(count: int) -> Iterator[Field]:
+    for address in TARIFF_ADDRESSES if count else ():
+        yield option_field(q.TARIFF, U16.whole(address), tariff_codes(count))
+    for i in range(count):
+        t = i + 1
         yield Field(IMPORT.tariff(t), U32(0xC802 + 2 * i, 0.01))
         yield Field(IMPORT.tariff(t), U32(0xC6A2 + 2 * i))
         yield Field(IMPORT.tariff(t), U32(0x6701 + 2 * i))
@@ -95,17 +141,9 @@ def counters() -> Iterator[Field]:
         yield Field(q.partial(EXPORT).tariff(t), _with_residual(0x8018 + 3 * i))
         yield Field(q.HOUR_COUNTER.tariff(t), U32(0xC6C2 + 2 * i, 0.01))
         yield Field(q.HOUR_COUNTER.tariff(t), U32(0xC822 + 2 * i, 0.01))
-    # The document calls these unsigned, but a balance can be negative.
-    yield Field(NET, total(S32(0x8100), S16(0x8102, 0.0001)))
-    yield Field(REACTIVE_NET, total(S32(0x8103), S16(0x8105, 0.0001)))
 
 
-def facts() -> Iterator[Field]:
-    """Yield the tariff, and what seldom changes."""
-    for address in TARIFF_ADDRESSES:
-        yield option_field(q.TARIFF, U16.whole(address), tariff_codes(len(TARIFFS)))
-    for quantity, count in OVERFLOW_COUNTS.items():
-        yield Field(q.overflows(quantity), count)
+def _facts() -> Iterator[Field]:
     yield Field(q.MID_CERTIFIED, U16(0x9E61).map(bool))
     for name, address in (
         ("ip_address", 0x7200),
@@ -113,21 +151,11 @@ def facts() -> Iterator[Field]:
         ("gateway_address", 0x7204),
         ("dns_server", 0x7208),
     ):
-        dotted = octets(address, 4).map(lambda data: str(IPv4Address(data)))
+        dotted = U32.whole(address).map(lambda number: str(IPv4Address(number)))
         yield Field(q.diagnostic(name), dotted)
     yield Field(q.diagnostic("dhcp", Kind.FLAG), U16(0x7206).map(bool))
     yield Field(q.diagnostic("time_sync", Kind.FLAG), U16(0x7600).map(bool))
-    yield Field(q.diagnostic("time_server"), text(0x7601, 25))
-
-
-def continued(field: Field) -> Source[float]:
-    """Return a total together with all the times that it has overflowed."""
-    return combine(
-        lambda reading, count, size: round(reading + count * size, 2),
-        field.source,
-        OVERFLOW_COUNTS[field.quantity],
-        OVERFLOW_VALUE,
-    )
+    yield Field(TIME_SERVER, text(0x7601, 25))
 
 
 def _hertz(as_millihertz: float) -> float:
@@ -138,8 +166,24 @@ def _hertz(as_millihertz: float) -> float:
 def _power_factors(address: int, phase: int | None) -> Iterator[Field]:
     """Keep the sign, which means lead or lag here, apart from the direction's."""
     yield Field(q.POWER_FACTOR.phase(phase), S32(address, 0.001).map(abs))
-    yield Field(q.POWER_FACTOR_IEEE.phase(phase), S32(address, 0.001))
+    yield Field(LEAD_LAG.phase(phase), S32(address, 0.001))
 
 
 def _with_residual(address: int) -> Source[float]:
-    return total(U32(address), U16(address + 2, 0.0001))
+    return total(U32(address), U16(address + 2, RESIDUAL_STEP))
+
+
+def _balance(address: int) -> Source[float]:
+    return replace(octets(address, 6).map(_decode_balance), step=RESIDUAL_STEP)
+
+
+def _decode_balance(data: bytes) -> float | None:
+    """Read as signed what the document calls unsigned: a balance can be negative."""
+    units = int.from_bytes(data[:4], signed=True)
+    residual = int.from_bytes(data[4:], signed=True)
+    if units == S32.missing or data == b"\xff" * 6 or abs(residual) >= RESIDUAL_RANGE:
+        return None
+    if units < 0 < residual:
+        # Nothing says in which direction this residual counts.
+        return units
+    return round(units + residual * RESIDUAL_STEP, 4)

@@ -1,9 +1,11 @@
 """The EM341's clock, outputs and alarms."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from datetime import datetime, tzinfo
 import struct
 
+from ...bus.errors import NoReplyError
 from .. import quantities as q
 from ..codecs import WORD, Span, bit, octets, wall_time
 from ..controls import Clock, Limits, Setting, SettingTable, clock_drift
@@ -15,6 +17,8 @@ from .settings import PULSE_WIDTHS, write_words
 
 TABLES = (range(0x6500, 0x6506), range(0x6507, 0x650C), range(0x6510, 0x6520))
 
+_GROUP_ATTEMPTS = 3
+_SLOWEST_PULSE_RATES = (10, 100)
 _FASTEST_PULSE_RATES = {0: 1500, 1: 500}
 _ALARM_QUANTITIES = (
     q.POWER,
@@ -68,7 +72,8 @@ def settings() -> Iterator[Setting]:
         at = 0x6512 + 2 * i
         pulse = _group(at, 2, _check_pulse)
         yield pulse.choice(q.PULSE_WIDTH.of(n), at, PULSE_WIDTHS)
-        yield pulse.number(q.setting("pulse_rate").of(n), at + 1, Limits(10, 1500))
+        rates = Limits(_SLOWEST_PULSE_RATES[i], max(_FASTEST_PULSE_RATES.values()))
+        yield pulse.number(q.setting("pulse_rate").of(n), at + 1, rates)
 
         at = 0x6516 + 5 * i
         alarm = _group(at, 5)
@@ -89,8 +94,17 @@ def clock(zone: tzinfo) -> Clock:
 
 
 async def _write_clock(registers: Registers, now: datetime) -> None:
-    await registers.write_each(0x6503, (now.hour, now.minute, now.second))
-    await registers.write_each(0x6500, (now.year, now.month, now.day))
+    await _write_group(registers, 0x6503, (now.hour, now.minute, now.second))
+    await _write_group(registers, 0x6500, (now.year, now.month, now.day))
+
+
+async def _write_group(registers: Registers, start: int, words: Sequence[int]) -> None:
+    """Write words in order. A repeated word is out of turn, so a loss starts over."""
+    for _ in range(_GROUP_ATTEMPTS):
+        with suppress(NoReplyError):
+            for address, word in enumerate(words, start):
+                await registers.command(address, word)
+            return
 
 
 def _group(
@@ -104,7 +118,7 @@ def _group(
         words[address - start] = int.from_bytes(data)
         if check:
             check(words)
-        await registers.write_each(start, words)
+        await _write_group(registers, start, words)
 
     return SettingTable(write)
 

@@ -8,7 +8,7 @@ from ...bus.planner import ReadRules, join_tables
 from ...bus.scheduler import Pacing
 from ...bus.settings import LineFormat
 from .. import quantities as q
-from ..codecs import WORD, combine, text
+from ..codecs import WORD, Span, combine, text
 from ..controls import Reset, command
 from ..errors import UnsupportedModelError
 from ..fields import Field, Kind, option_field, tariff_codes
@@ -63,8 +63,11 @@ class Gavazzi(Meter):
         model = _model(identity)
         longest, shortest = READ_LIMITS
         optional = [
-            setting.field.source.spans[0]
-            for setting in (settings.MEASURING_SYSTEM, *settings.settings(model))
+            Span(readings.NEUTRAL_CURRENT, 2, 4),
+            Span(readings.WIRING_STATUS, 1, 2),
+            *settings.MEASURING_SYSTEM.field.source.spans,
+            *settings.TARIFF_SELECT.field.source.spans,
+            *(s.field.source.spans[0] for s in settings.settings(model)),
         ]
         return {
             "read_limit": longest if await registers.has(0, longest) else shortest,
@@ -86,27 +89,28 @@ class Gavazzi(Meter):
         fields = [
             *readings.measurements(model),
             *(Field(quantity, source) for quantity, source in counters.items()),
-            *filter(self._has, readings.wiring_faults()),
+            *readings.wiring(),
+            settings.MEASURING_SYSTEM.field,
         ]
-        offered = [s for s in settings.settings(model) if self._has(s.field)]
+        offered = list(settings.settings(model))
         if self._has(settings.MEASURING_SYSTEM.field):
             self.measuring_system = settings.MEASURING_SYSTEM
-            fields.append(settings.MEASURING_SYSTEM.field)
         if model.is_transducer:
-            fields += filter(self._has, readings.harmonics(model))
+            fields += readings.harmonics(model)
         if model.has_calendar:
             fields += em341.status()
             offered += em341.settings()
             self.clock = em341.clock(zone)
             self.calendar = Em341Calendar(self)
+            self.everyday_keys |= {q.ENERGY_IMPORT.tariff(n).key for n in (3, 4)}
             tariffs = tariff_codes(4, first=0)
         else:
             offered.append(settings.TARIFF_SELECT)
             tariffs = tariff_codes(2)
         fields.append(option_field(q.TARIFF, WORD.whole(settings.TARIFF), tariffs))
 
-        self.readings = fields
-        self.settings = offered
+        self.readings = list(filter(self._has, fields))
+        self.settings = [setting for setting in offered if self._has(setting.field)]
         self.write_address = settings.write_address
         self.line_control = settings.LINE_CONTROL
         self.rules = self._rules(model)

@@ -7,6 +7,8 @@ from ..codecs import WORD, Source, bit, combine, total
 from ..fields import PHASE_PAIRS, PHASES, Field, Kind, Pace, Quantity
 from .models import INT16, Model
 
+NEUTRAL_CURRENT = 0x0098
+WIRING_STATUS = 0x1105
 PAIRED_COUNTERS = range(0x0400, 0x0410)
 WIDE_COUNTERS = (range(0x0500, 0x0520), range(0x0524, 0x0528))
 
@@ -43,15 +45,11 @@ def measurements(model: Model) -> Iterator[Field]:
     yield Field(q.APPARENT_POWER, int32(0x002A, 0.1))
     yield Field(q.REACTIVE_POWER, int32(0x002C, 0.1))
     yield Field(q.POWER_FACTOR, INT16(0x0031, 0.001))
-    yield Field(
-        q.PHASE_SEQUENCE.but(options=("normal", "reversed")),
-        INT16(0x0032).map(lambda code: "reversed" if code else "normal"),
-    )
     yield Field(q.FREQUENCY, INT16(0x0033, 0.1))
     yield Field(DEMAND, int32(0x0038, 0.1))
     yield Field(DEMAND_PEAK, int32(0x003A, 0.1))
     if model.is_transducer or model.has_transformers:
-        yield Field(q.CURRENT_NEUTRAL, int32(0x0098, 0.001))
+        yield Field(q.CURRENT_NEUTRAL, int32(NEUTRAL_CURRENT, 0.001))
 
 
 def harmonics(model: Model) -> Iterator[Field]:
@@ -64,11 +62,17 @@ def harmonics(model: Model) -> Iterator[Field]:
     yield Field(VOLTAGE_THD, _while(is_on, int32(0x0088, 0.01)))
 
 
-def wiring_faults() -> Iterator[Field]:
-    """Yield the installation check's findings, which are unknown while it is off."""
+def wiring() -> Iterator[Field]:
+    """Yield the phase sequence and the installation check, where they mean anything."""
+    has_three_phases = WORD(0x1002).map(lambda system: system < 2)
+    sequence = INT16(0x0032).map(lambda code: "reversed" if code else "normal")
+    yield Field(
+        q.PHASE_SEQUENCE.but(options=("normal", "reversed")),
+        _while(has_three_phases, sequence),
+    )
     is_on = WORD(0x1104).map(lambda code: code != 1)
     for number, fault in enumerate(WIRING_FAULTS):
-        yield Field(fault, _while(is_on, bit(WORD.whole(0x1105), number)))
+        yield Field(fault, _while(is_on, bit(WORD.whole(WIRING_STATUS), number)))
 
 
 def coarse_counters(model: Model) -> dict[Quantity, Source[float]]:

@@ -1,6 +1,7 @@
 """What can be changed on all the models. The meters take function 6 alone."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 import struct
 
 from ...bus.settings import LineFormat
@@ -43,9 +44,9 @@ def settings(model: Model) -> Iterator[Setting]:
     """Yield a model's settings; probing tells which of them a meter has."""
     int32 = model.integer(2)
     if model.has_transformers:
-        ratios = Limits(1, 1000, 0.1)
-        yield _table.number(q.setting("ct_ratio"), CT_RATIO, ratios, int32)
-        yield _table.number(q.setting("vt_ratio"), VT_RATIO, ratios, int32)
+        for name, address in (("ct_ratio", CT_RATIO), ("vt_ratio", VT_RATIO)):
+            ratio = _table.number(q.setting(name), address, Limits(1, 1000, 0.1), int32)
+            yield replace(ratio, failure="gavazzi_ratio_limited")
     yield _table.number(q.DEMAND_PERIOD, 0x1010, Limits(1, 30), int32)
     yield _table.toggle("tariff_enabled", 0x1101)
     yield _table.choice(q.setting("measurement_mode"), 0x1103, {0: "a", 1: "b"})

@@ -57,9 +57,12 @@ async def _set_address(runtime: MeterRuntime, call: ServiceCall) -> None:
             registers.unit.scheduler, unit_id
         ):
             raise InvalidRequestError("address_in_use", unit_id=unit_id)
-        # The acknowledgement may come from either address, or from neither.
-        with suppress(NoReplyError):
-            await write(registers, unit_id)
+        try:
+            # The acknowledgement may come from either address, or from neither.
+            with suppress(NoReplyError):
+                await write(registers, unit_id)
+        except RefusedError as error:
+            raise MeterError("not_applied") from error
         registers.unit.scheduler.moved(registers.unit.unit_id, unit_id)
         try:
             await runtime.commands.await_meter(registers.but(unit_id=unit_id))
@@ -83,8 +86,10 @@ async def _set_line_settings(runtime: MeterRuntime, call: ServiceCall) -> None:
         options = ", ".join(map(str, control.formats))
         raise InvalidRequestError("invalid_option", value=line, options=options)
     async with runtime.commands.turn() as registers:
-        with suppress(NoReplyError, RefusedError):
-            await control.write(registers, line)
+        # Silence after the write only means something if the meter answers now.
+        if await registers.get(control.present) != line:
+            with suppress(NoReplyError, RefusedError):
+                await control.write(registers, line)
         # A meter that has taken the settings no longer understands this.
         with suppress(NoReplyError):
             if await registers.get(control.present) != line:

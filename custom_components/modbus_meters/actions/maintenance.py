@@ -32,11 +32,17 @@ async def _reset_totals(runtime: MeterRuntime, call: ServiceCall) -> None:
 
 async def _reset_hour_counter(runtime: MeterRuntime, call: ServiceCall) -> None:
     await runtime.commands.reset(offered(runtime.meter.reset_hour_counter))
+    runtime.store.async_save_soon()
 
 
 async def _set_measuring_system(runtime: MeterRuntime, call: ServiceCall) -> None:
     setting = offered(runtime.meter.measuring_system)
-    await runtime.commands.set(setting, call.data[ATTR_SYSTEM])
+    system = call.data[ATTR_SYSTEM]
+    setting.check(system)
+    # Even the same system is not written, since a write may clear the counters.
+    if (await runtime.commands.read([setting.field]))[setting.field] == system:
+        return
+    await runtime.commands.set(setting, system)
     await runtime.async_poll(*Pace)
 
 

@@ -1,0 +1,196 @@
+"""What the tests of the Carlo Gavazzi, Hager and Socomec drivers share."""
+
+import asyncio
+from contextlib import contextmanager
+from datetime import date
+import math
+from random import Random
+import struct
+import time
+from unittest.mock import ANY
+from zoneinfo import ZoneInfo
+
+from homeassistant.exceptions import HomeAssistantError
+import pytest
+
+from custom_components.modbus_meters.bus.pymodbus_link import PymodbusLink
+from custom_components.modbus_meters.bus.scheduler import Scheduler
+from custom_components.modbus_meters.bus.settings import LineFormat, SerialSettings
+from custom_components.modbus_meters.meters import detection
+from custom_components.modbus_meters.meters.fields import Pace
+from custom_components.modbus_meters.meters.poller import Poller
+from custom_components.modbus_meters.meters.registry import FAMILIES
+from simulator.counters import WHOLE_METER, Flow
+from simulator.line import Line
+from simulator.load import Phase, SteadyLoad
+from simulator.meter import ILLEGAL_ADDRESS, RefusalError
+from simulator.ports import PtyPort
+
+LISBON = ZoneInfo("Europe/Lisbon")
+PHASES = {"l1": 1, "l2": 2, "l3": 3}
+PAIRS = ("l1_l2", "l2_l3", "l3_l1")
+MIXED_LOAD = SteadyLoad(
+    (
+        Phase(230.1, 1210.0, 350.0),
+        Phase(233.4, -4430.0, 1720.0),
+        Phase(227.6, 830.0, -610.0),
+    ),
+    49.9,
+)
+"""Import and export, lagging and leading, and no two quantities alike."""
+
+
+def stopped():
+    """Return the options of a meter whose counters stay as they are set."""
+    now = time.time()
+    return {"load": MIXED_LOAD, "clock": lambda: now}
+
+
+def fill(meter, tariffs):
+    """Give each counter a value of its own, and the partial ones a shorter past."""
+    random = Random(1)
+    for is_recent in (False, True):
+        if is_recent:
+            meter.reset_from_keypad()
+        for meter.tariff in tariffs:
+            for flow in Flow:
+                for phase in (WHOLE_METER, *range(1, meter.phase_count + 1)):
+                    meter.count(flow, random.uniform(1e5, 2e6), phase)
+    return meter
+
+
+def counted(bank, *flows, step, **where):
+    """Return the kWh that a register with steps of some Wh shows of a bank."""
+    shown = math.floor(bank.total(*flows, **where) / step) * step / 1000
+    return pytest.approx(shown, abs=1e-6)
+
+
+def near(value, step):
+    """Match a measurement that is rounded to a step."""
+    return pytest.approx(value, abs=step / 2 + 1e-9)
+
+
+def refuse(meter, addresses):
+    """Take some words out of a simulated meter."""
+    words = meter.words
+
+    def without(address, count):
+        if any(at in addresses for at in range(address, address + count)):
+            raise RefusalError(ILLEGAL_ADDRESS)
+        return words(address, count)
+
+    meter.words = without
+
+
+def pin(meter, address, hexadecimal):
+    """Make a simulated meter send these words from an address on."""
+    data = bytes.fromhex(hexadecimal)
+    pinned = dict(enumerate(struct.unpack(f">{len(data) // 2}H", data), address))
+    words = meter.words
+    meter.words = lambda start, count: words(start, count) | pinned
+
+
+def written(meter):
+    """Return the address and value of each write of one word."""
+    return [struct.unpack(">HH", pdu[1:]) for pdu in meter.writes if pdu[0] == 6]
+
+
+def reads(meter):
+    """Return the addresses of each read."""
+    spans = (struct.unpack(">HH", p[1:]) for p in meter.requests if p[0] in (3, 4))
+    return [range(start, start + count) for start, count in spans]
+
+
+@contextmanager
+def fails_with(key):
+    with pytest.raises(HomeAssistantError) as caught:
+        yield caught
+    assert caught.value.translation_key == key
+
+
+class Bench:
+    """Detects and polls one meter without Home Assistant, which is much quicker."""
+
+    @classmethod
+    async def start(cls, ports, simulated, family=None):
+        self = cls()
+        self.simulated = simulated
+        self.line = Line([simulated])
+        port = await ports.enter_async_context(PtyPort(self.line))
+        line = LineFormat(baudrate=self.line.baudrate)
+        scheduler = Scheduler(
+            PymodbusLink(SerialSettings(device=str(port.path), line=line))
+        )
+        ports.push_async_callback(scheduler.close)
+        families = [FAMILIES[family]] if family else None
+        profile = await detection.detect(scheduler, simulated.unit_id, families)
+        self.identity = profile.identity
+        self.meter = FAMILIES[self.identity.family](profile, LISBON)
+        registers = self.meter.registers(scheduler, simulated.unit_id)
+        self._poller = Poller(self.meter, registers, {}, self)
+        self._fields = [*self.meter.fields, *(s.field for s in self.meter.settings)]
+        self._poller.want(self._fields)
+        self.buttons = {reset.quantity.ref for reset in self.meter.resets}
+        # Detection is meant to meet refusals, and polling is not.
+        simulated.refusals.clear()
+        return self
+
+    async def poll(self, after=0):
+        """Return every value by its key, as the entities would show it."""
+        await asyncio.sleep(after)
+        await self._poller.poll(list(Pace))
+        values = self._poller.values
+        found = {f.quantity.ref: values.get(f, "unavailable") for f in self._fields}
+        assert len(found) == len(self._fields), "two fields share a key"
+        return found
+
+    def assert_well_behaved(self):
+        assert not self.line.violations
+        assert not self.simulated.refusals
+        assert not self.simulated.writes
+
+    def values_changed(self, fields):
+        pass
+
+    def health_changed(self):
+        pass
+
+    def counters_judged(self):
+        pass
+
+
+def shown(rig, expected):
+    """Return the states of some entities, typed like the values that are expected."""
+    states = {k: rig.hass.states.get(e.entity_id) for k, e in rig.entities().items()}
+    return {key: _typed(states[key].state, expected[key]) for key in expected}
+
+
+def _typed(state, like):
+    if state == "unknown":
+        return None
+    if state == "unavailable" or like is ANY or isinstance(like, str):
+        return state
+    if isinstance(like, bool):
+        return {"on": True, "off": False}[state]
+    return date.fromisoformat(state) if isinstance(like, date) else float(state)
+
+
+def enabled(rig):
+    return {key for key, entity in rig.entities().items() if not entity.disabled}
+
+
+def energies(rig):
+    """Return the enabled energy counters by key."""
+    return {
+        key: float(rig.hass.states.get(entity.entity_id).state)
+        for key, entity in rig.entities().items()
+        if entity.unit_of_measurement in ("kWh", "kvarh", "kVAh")
+        and not entity.disabled
+    }
+
+
+async def changed_by(rig, button):
+    """Press a button; return the counters that differ as soon as it is done."""
+    before = energies(rig)
+    await rig.press(button)
+    return {key: value for key, value in energies(rig).items() if value != before[key]}

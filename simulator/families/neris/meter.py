@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import tzinfo
 from itertools import product
-from typing import NamedTuple, Unpack, override
+from typing import Literal, NamedTuple, Unpack, override
 from zoneinfo import ZoneInfo
 
 from ...counters import WHOLE_METER, Counters, Flow
@@ -66,6 +66,8 @@ class Neris(WordMeter):
         read_limit: int = 125,
         write_functions: Iterable[int] = (6, 16),
         lacks: Iterable[Group] = (),
+        lacks_words: Iterable[int] = (),
+        absent: Literal["exception2", "silence", "zeros"] = "exception2",
         has_clock: bool = True,
         transformers: bool | None = None,
         nets_phases: bool = True,
@@ -85,6 +87,7 @@ class Neris(WordMeter):
         """Build a meter.
 
         `serial` is up to 16 hexadecimal digits, or None if it was never programmed.
+        `absent` is the answer to a read of the groups and words that it lacks.
         `transformers` follows the model unless given. `clock_error` is in seconds
         ahead, and `clock_drift` in seconds gained a day. Each ring starts out full of
         `blank_word` and is written from `words_before_wrap` before its end. From the
@@ -110,6 +113,8 @@ class Neris(WordMeter):
         self.functions = frozenset({3, *write_functions})
         self.has_clock = has_clock
         self.lacks = set(lacks)
+        self.lacks_words = set(lacks_words)
+        self.absent = absent
         if not has_clock:
             self.lacks |= NEED_A_CLOCK
         if not self.transformers:
@@ -158,13 +163,36 @@ class Neris(WordMeter):
         return self.wall_clock.read(self.now)
 
     @override
+    def respond(self, request: bytes) -> bytes | None:
+        try:
+            return super().respond(request)
+        except RefusalError:
+            if self.absent == "silence" and request[0] == 3:
+                return None
+            raise
+
+    @override
     def words(self, address: int, count: int) -> dict[int, int]:
         if address <= TARIFF_SOURCES < address + count and not self.settings.grants(
             UserRight.READ_TARIFFS
         ):
             raise RefusalError(ILLEGAL_ADDRESS)
-        span = self._map.span(address, count, self.lacks)
-        return table(address, *(row.read()[part] for row, part in span))
+        zeros = self.absent == "zeros"
+        span = self._map.span(address, count, set() if zeros else self.lacks)
+        words = table(
+            address,
+            *(
+                (row.read() if self.lacks.isdisjoint(row.groups) else [0] * row.size)[
+                    part
+                ]
+                for row, part in span
+            ),
+        )
+        for lacking in self.lacks_words.intersection(words):
+            if not zeros:
+                raise RefusalError(ILLEGAL_ADDRESS)
+            words[lacking] = 0
+        return words
 
     @override
     def write(self, address: int, words: Sequence[int]) -> None:
@@ -172,6 +200,8 @@ class Neris(WordMeter):
         addresses = range(address, address + len(words))
         if any(guarded in addresses for guarded in (*PASSWORD, LEVEL)):
             self.access_writes.append((address, tuple(words)))
+        if not self.lacks_words.isdisjoint(addresses):
+            raise RefusalError(ILLEGAL_ADDRESS)
         changes = self._map.parse_write(address, words, self.lacks)
         if self.settings.locked or not all(
             writer.permits(value) for writer, value in changes

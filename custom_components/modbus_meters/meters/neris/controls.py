@@ -1,6 +1,6 @@
 """The resets, which write zeros over indexes, and the clock."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from datetime import datetime, tzinfo
 
 from .. import quantities as q
@@ -10,25 +10,37 @@ from ..fields import Field, Quantity
 from ..meter import having
 from ..registers import Registers
 from .models import TARIFFS
-from .readings import INDEXES, MAXIMA, MONTHLY, POWER_IMPORT_MAX
+from .readings import (
+    INDEXES,
+    MONTHLY,
+    POWER_FACTOR_EXTREMES,
+    POWER_IMPORT_MAX,
+    extremes,
+)
 from .settings import user_right
 
 CLOCK = 0x031D
 LOAD_SWING = 1.25
 
 
-def resets(fields: Sequence[Field]) -> Iterator[Reset]:
+def resets(fields: Sequence[Field], has: Callable[[Field], bool]) -> Iterator[Reset]:
     """Yield the resets of the indexes and maxima that a meter has."""
-    if partials := having(fields, *map(q.partial, INDEXES)):
-        yield _zeroing(q.RESET_PARTIAL, partials)
-        for button in map(q.RESET_PARTIAL.tariff, TARIFFS):
-            yield _zeroing(
-                button, [f for f in partials if f.quantity.scope == button.scope]
-            )
-    if monthly := having(fields, *MONTHLY):
-        yield _zeroing(q.RESET_PARTIAL.but(name="reset_month"), monthly)
-    if maxima := having(fields, POWER_IMPORT_MAX):
-        yield _reset_maxima(maxima[-1], *having(fields, q.POWER_IMPORT))
+    partials = having(fields, *map(q.partial, INDEXES))
+    cleared = {
+        q.RESET_PARTIAL: partials,
+        **{
+            button: tuple(f for f in partials if f.quantity.scope == button.scope)
+            for button in map(q.RESET_PARTIAL.tariff, TARIFFS)
+        },
+        q.RESET_PARTIAL.but(name="reset_month"): having(fields, *MONTHLY),
+    }
+    for button, indexes in cleared.items():
+        if indexes:
+            yield _zeroing(button, indexes)
+    by_key = {field.quantity.key: field for field in fields}
+    highest, present = by_key.get(POWER_IMPORT_MAX.key), by_key.get(q.POWER_IMPORT.key)
+    if highest and present:
+        yield _reset_maxima(highest, present, has)
 
 
 def clock(zone: tzinfo) -> Clock:
@@ -37,35 +49,46 @@ def clock(zone: tzinfo) -> Clock:
     return Clock(drift, _write_clock, user_right(6))
 
 
-def _write(address: int, data: bytes) -> Write:
-    return lambda registers: registers.write_bytes(address, data, repeatable=False)
+def _write(address: int, data: bytes, *, repeatable: bool) -> Write:
+    return lambda registers: registers.write_bytes(address, data, repeatable=repeatable)
 
 
-def _zeroing(quantity: Quantity, fields: Sequence[Field]) -> Reset:
+def _zeroing(quantity: Quantity, fields: tuple[Field, ...]) -> Reset:
     spans = sorted(field.source.spans[0] for field in fields)
-    writes = tuple(_write(span.address, bytes(span.size)) for span in spans)
-    return Reset(quantity, writes, tuple(fields), suspects=user_right(1))
+    writes = (_write(s.address, bytes(s.size), repeatable=False) for s in spans)
+    return Reset(quantity, tuple(writes), fields, suspects=user_right(1))
 
 
-def _reset_maxima(highest: Field, present: Field) -> Reset:
+def _reset_maxima(
+    highest: Field, present: Field, has: Callable[[Field], bool]
+) -> Reset:
+    # The maxima in tenths cannot be written, and are taken to follow the whole ones.
+    rows = {f.source.spans[0] for f in filter(has, extremes())}
+    # The lowest power factor starts from 1.00, in the high byte.
+    starts = {POWER_FACTOR_EXTREMES: bytes([100, 0])}
+    rights = tuple(filter(has, user_right(2)))
+
     def is_done(before: Values, after: Values) -> bool:
-        # A maximum starts again from the present value, not from zero.
+        if None in (
+            values[f] for values in (before, after) for f in (highest, present)
+        ):
+            return False
+        if after[highest] < before[highest]:
+            return True
+        # A maximum starts again from the present value, so it need not fall.
         load = max(before[present], after[present])
-        return bool(
-            after[highest] < before[highest] or after[highest] <= LOAD_SWING * load
-        )
+        return after[highest] <= LOAD_SWING * load and all(map(after.get, rights))
 
     return Reset(
         q.RESET_PARTIAL.but(name="reset_maxima"),
-        (
-            *(_write(at, bytes(2)) for at in range(MAXIMA, 0x030C)),
-            *(_write(at, bytes(4)) for at in range(0x030C, 0x031C, 2)),
-            # The lowest power factor starts from 1.00, in the high byte.
-            _write(0x031C, bytes([100, 0])),
+        tuple(
+            _write(at, starts.get(at, bytes(size)), repeatable=True)
+            for at, _, size in sorted(rows)
+            if at <= POWER_FACTOR_EXTREMES
         ),
-        (highest, present),
+        (highest, present, *rights),
         is_done=is_done,
-        suspects=user_right(2),
+        suspects=rights,
     )
 
 

@@ -7,7 +7,8 @@ import struct
 from .. import quantities as q
 from ..codecs import Source, combine, octets
 from ..fields import Field, Kind, LogEntry, Pace, Quantity
-from .models import U32
+from ..registers import is_blank
+from .readings import U32
 
 EVENTS = (
     "overvoltage",
@@ -38,19 +39,16 @@ type Entries = tuple[LogEntry, ...]
 
 def moment(stamp: int, zone: tzinfo) -> datetime | None:
     """Return the time of a Unix stamp, which counts the meter's wall clock."""
-    if stamp in (0, 0xFFFFFFFF):
-        return None
-    return datetime.fromtimestamp(stamp, UTC).replace(tzinfo=zone)
+    return None if stamp in (0, 0xFFFFFFFF) else _shown(stamp, zone)
 
 
 def event_log(zone: tzinfo) -> Field:
     """Return the last twelve events. One record can mark several."""
 
     def entries(bits: int, stamp: int) -> Iterator[LogEntry]:
-        if time := moment(stamp, zone):
-            yield from (
-                LogEntry(event, time) for n, event in enumerate(EVENTS) if bits >> n & 1
-            )
+        for n, event in enumerate(EVENTS):
+            if bits >> n & 1:
+                yield LogEntry(event, _shown(stamp, zone))
 
     quantity = Quantity("event_log", Kind.LOG, pace=Pace.ENERGY, options=EVENTS)
     return Field(quantity, _records(0x0178, 12, ">HI", entries))
@@ -60,9 +58,9 @@ def ratio_log(zone: tzinfo) -> Field:
     """Return the last sixteen changes of the current transformer ratio."""
 
     def entries(stamp: int, secondary: int, primary: int) -> Iterator[LogEntry]:
-        if time := moment(stamp, zone):
+        if primary and secondary:
             ratio = {"primary": primary, "secondary": secondary}
-            yield LogEntry("changed", time, ratio)
+            yield LogEntry("changed", _shown(stamp, zone), ratio)
 
     quantity = q.diagnostic("ct_ratio_log", Kind.LOG).but(options=("changed",))
     return Field(quantity, _records(0x00B9, 16, ">IHH", entries))
@@ -92,6 +90,11 @@ def monthly_peaks(zone: tzinfo) -> Field:
     )
 
 
+def _shown(stamp: int, zone: tzinfo) -> datetime:
+    """Return any stamp's time. A meter without a clock logs its events in 1970."""
+    return datetime.fromtimestamp(stamp % 0xFFFFFFFF, UTC).replace(tzinfo=zone)
+
+
 def _records(
     start: int, count: int, layout: str, entries: Callable[..., Iterable[LogEntry]]
 ) -> Source[Entries]:
@@ -99,7 +102,10 @@ def _records(
     size = struct.calcsize(layout)
     return combine(
         lambda *records: tuple(
-            entry for data in records for entry in entries(*struct.unpack(layout, data))
+            entry
+            for data in records
+            if not is_blank(data)
+            for entry in entries(*struct.unpack(layout, data))
         ),
         *(octets(start + size // 2 * index, size) for index in range(count)),
     )

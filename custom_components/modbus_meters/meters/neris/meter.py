@@ -1,30 +1,36 @@
 """Identifies a NERIS meter, and describes what it was found to have."""
 
-from collections.abc import Iterable
-from contextlib import suppress
-from datetime import tzinfo
+from collections.abc import Iterator
+from dataclasses import asdict
+from datetime import UTC, tzinfo
 from typing import override
 
-from ...bus.errors import NoReplyError
-from ...bus.planner import ReadRules, join_tables
+from ...bus.planner import ReadRules
 from ...bus.scheduler import Pacing
 from ...bus.settings import LineFormat
 from .. import quantities as q
-from ..codecs import WORD, combine, octets
+from ..codecs import WORD, Source, combine, octets
 from ..errors import UnsupportedModelError
 from ..fields import Field
-from ..meter import Features, Identity, Meter, Profile, first_of_each, usable_serial
+from ..meter import (
+    MAX_POWER,
+    Features,
+    Identity,
+    Meter,
+    Profile,
+    first_of_each,
+    usable_serial,
+)
 from ..registers import Registers
-from . import controls, logs, readings, settings
+from . import controls, logs, readings, settings, survey
 from .calendar import NerisCalendar
 from .curves import LoadCurves, curve_settings
-from .models import GROUPS, MODELS, SCHEDULE, U16
+from .models import MAKER, MODELS, SCHEDULE, U16
 
 MANUFACTURER = "NERIS"
 MAKER_MARK = b"\0ACA"
-READ_LIMITS = (125, 120, 96, 64, 48, 32, 24, 16, 12)
-SHORTEST_READ_LIMIT = 9
 KW_PER_AMPERE = 3 * 0.288
+HIGHEST_PRIMARY = 4500
 
 
 def _serial_number(data: bytes) -> str | None:
@@ -53,7 +59,7 @@ class Neris(Meter):
     @classmethod
     @override
     async def identify(cls, registers: Registers) -> Identity | None:
-        if await registers.get(octets(0x0002, 4)) != MAKER_MARK:
+        if await registers.get(MAKER) != MAKER_MARK:
             return None
         code = await registers.get(WORD.whole(0x0042))
         if code not in MODELS:
@@ -69,56 +75,46 @@ class Neris(Meter):
     @classmethod
     @override
     async def probe(cls, registers: Registers, identity: Identity) -> Features:
-        groups = [
-            group
-            for group in GROUPS
-            if await registers.has(group.start, min(len(group), 4))
-        ]
-        connection = await registers.get(WORD.whole(settings.CONNECTION)) or 0
+        fields = (
+            *_readings(UTC, clock=True),
+            *(setting.field for setting in settings.settings(has_transformers=True)),
+            logs.ratio_log(UTC),
+            logs.monthly_peaks(UTC),
+        )
+        spans = (span for field in fields for span in field.source.spans)
+        connection = await registers.find(WORD.whole(settings.CONNECTION)) or 0
+        modules = await registers.find(WORD.whole(0x0012)) or 0
         return {
-            "groups": [group.start for group in groups],
-            "read_limit": await _find_read_limit(registers, groups),
+            **asdict(await survey.survey(registers, spans)),
             "transformers": connection & 0xFF == 0x02,
-            "clock": (await registers.get(WORD.whole(0x0012)) or 0) & 0x0F == 1,
+            "clock": modules & 0x0F == 1,
         }
 
     def __init__(self, profile: Profile, zone: tzinfo) -> None:
         super().__init__(profile, zone)
         features = profile.features
         self.rules = ReadRules(
-            tables=_tables(g for g in GROUPS if g.start in features["groups"]),
+            tables=survey.tables(features["groups"], features["missing"]),
             max_count=features["read_limit"],
         )
-        candidates = [
-            *readings.measurements(),
-            *readings.indexes(),
-            *readings.extremes(),
-            *settings.facts(),
-        ]
+        candidates = list(_readings(zone, clock=features["clock"]))
         offered = list(settings.settings(has_transformers=features["transformers"]))
+        records = {"events": logs.event_log(zone)}
+        if features["transformers"]:
+            records["ct_ratio_changes"] = logs.ratio_log(zone)
+            candidates.append(logs.ratio_log(zone))
         if features["clock"]:
-            events, ratios = logs.event_log(zone), logs.ratio_log(zone)
-            records = {"events": events, "monthly_peaks": logs.monthly_peaks(zone)}
-            candidates += (events, *logs.latest_peaks(zone))
-            if features["transformers"]:
-                records["ct_ratio_changes"] = ratios
-                candidates.append(ratios)
-            self.records = {name: f for name, f in records.items() if self._has(f)}
+            records["monthly_peaks"] = logs.monthly_peaks(zone)
             offered += curve_settings()
             self._describe_clock()
 
         self.readings = first_of_each(filter(self._has, candidates))
+        self.records = {name: log for name, log in records.items() if self._has(log)}
         self.settings = [setting for setting in offered if self._has(setting.field)]
-        self.resets = tuple(controls.resets(self.readings))
-        rating = U16.whole(0x0014).map(lambda word: KW_PER_AMPERE * (word & 0xFF))
-        if features["transformers"]:
-            rating = combine(
-                lambda power, primary, secondary: power * primary / (secondary or 1),
-                rating,
-                U16(settings.CT_PRIMARY),
-                U16(settings.CT_SECONDARY),
-            )
-        self.max_power = rating
+        self.resets = tuple(controls.resets(self.readings, self._has))
+        rating = _rating(transformers=features["transformers"])
+        known = self._has(Field(MAX_POWER, rating))
+        self.max_power = rating if known else KW_PER_AMPERE * HIGHEST_PRIMARY
 
     def _describe_clock(self) -> None:
         clock = controls.clock(self.zone)
@@ -130,20 +126,32 @@ class Neris(Meter):
 
     def _has(self, field: Field) -> bool:
         return all(
-            any(span.address in table for table in self.rules.tables)
+            self.rules.allow(span.address, span.addresses.stop)
             for span in field.source.spans
         )
 
 
-def _tables(groups: Iterable[range]) -> tuple[range, ...]:
-    return join_tables(address for group in groups for address in group)
+def _readings(zone: tzinfo, *, clock: bool) -> Iterator[Field]:
+    yield from readings.measurements()
+    yield from readings.indexes()
+    yield from readings.extremes()
+    yield from settings.facts()
+    yield logs.event_log(zone)
+    # A meter without a clock may answer for these, but cannot know a month.
+    if clock:
+        yield from readings.monthly_indexes()
+        yield from readings.monthly_extremes()
+        yield from logs.latest_peaks(zone)
 
 
-async def _find_read_limit(registers: Registers, groups: list[range]) -> int:
-    """Try ever shorter reads, since the document names no limit."""
-    longest = max(_tables(groups), key=len)
-    for limit in READ_LIMITS:
-        with suppress(NoReplyError):
-            if limit <= len(longest) and await registers.has(longest.start, limit):
-                return limit
-    return SHORTEST_READ_LIMIT
+def _rating(*, transformers: bool) -> Source[float]:
+    """Return the kW that flow at the highest current and voltage."""
+    rating = U16.whole(0x0014).map(lambda word: KW_PER_AMPERE * (word & 0xFF))
+    if not transformers:
+        return rating
+    return combine(
+        lambda power, primary, secondary: power * primary / (secondary or 1),
+        rating,
+        U16(settings.CT_PRIMARY),
+        U16(settings.CT_SECONDARY),
+    )

@@ -1,6 +1,6 @@
 """The models by code, their groups of rows, and how they store numbers."""
 
-from ..codecs import Integer, Source, scaled
+from ..codecs import Integer, Source, octets, scaled
 
 U16 = Integer(2)
 S16 = Integer(2, signed=True)
@@ -8,6 +8,7 @@ U32 = Integer(4)
 U48 = Integer(6)
 
 TARIFFS = (1, 2, 3, 4)
+MAKER = octets(0x0002, 4)
 
 # The codes look decimal but are hexadecimal. Each "-M" follows its plain model.
 _DVH_CODES = {
@@ -40,10 +41,13 @@ HOLIDAYS = range(0x05F0, 0x07D0)
 HOLIDAY_NAMES = range(0x07D1, 0x0E11)
 
 # The document's colours, which said what a model has, are lost. So each group of
-# rows that belong together is probed, and is known by its first address.
+# rows that belong together is probed, and is known by its first address. Those are
+# stored, so a group keeps its start.
 GROUPS = (
     range(0x0002, 0x0017),
+    range(0x0078, 0x0089),
     range(0x0089, 0x008A),
+    range(0x008A, 0x008C),
     range(0x0099, 0x009A),
     range(0x009A, 0x009B),
     range(0x009B, 0x009E),

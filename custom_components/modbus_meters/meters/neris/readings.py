@@ -1,16 +1,23 @@
 """All that a meter may measure. Of two rows for one key, the better comes first."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from itertools import starmap
 
 from .. import quantities as q
-from ..codecs import difference, total
+from ..codecs import Integer, Source, difference, total
 from ..fields import PHASE_PAIRS, PHASES, Field, Kind, Pace, Quantity, option_field
-from .models import S16, TARIFFS, U16, U32, U48, high_byte, low_byte
+from .models import S16, TARIFFS, high_byte, low_byte
+
+# The document names no marker, but all bits set is outside each row's range.
+U16 = Integer(2, missing=2**16 - 1)
+U32 = Integer(4, missing=2**32 - 1)
+U48 = Integer(6, missing=2**48 - 1)
 
 PARTIAL_INDEXES = 0x0221
 MONTHLY_INDEXES = 0x0281
-MAXIMA = 0x0301
+POWER_FACTOR_EXTREMES = 0x031C
 INDEX_RANGE = (1e8,)
+WH = 0.001
 
 PHASE_ANGLE = q.live("phase_angle", "°", (-90, 90))
 REACTIVE_QUADRANTS = tuple(q.live(f"reactive_power_q{n}", "var") for n in (1, 2, 3, 4))
@@ -37,16 +44,17 @@ POWER_IMPORT_MAX = q.derived(q.POWER_IMPORT, "max")
 
 def measurements() -> Iterator[Field]:
     """Yield the present values and their averages."""
-    yield from _measured(lambda quantity: quantity, 0x0320, 0x0374)
+    yield from starmap(Field, _measured(0x0320, 0x0374))
     yield Field(q.POWER, difference(U32(0x0329), U32(0x032B)))
     yield Field(
         q.REACTIVE_POWER,
         difference(total(U32(0x032D), U32(0x032F)), total(U32(0x0331), U32(0x0333))),
     )
     yield Field(q.APPARENT_POWER, total(U32(0x0335), U32(0x0337)))
-    yield from _measured(
-        lambda quantity: q.derived(quantity, "average"), 0x033C, 0x037E
-    )
+    for quantity, source in _measured(0x033C, 0x037E):
+        # The averages read zero until the first period has ended.
+        unset = 0 if quantity.unit in ("V", "Hz") else None
+        yield Field(q.derived(quantity, "average"), _except(source, unset))
     present = q.diagnostic("voltage_present", Kind.FLAG, pace=Pace.ENERGY)
     for i, n in enumerate(PHASES):
         yield Field(present.phase(n), U16(0x0358 + i).map(bool))
@@ -59,7 +67,7 @@ def extremes() -> Iterator[Field]:
     """Yield the maxima since their last reset."""
     for i, n in enumerate(PHASES):
         yield Field(q.derived(q.VOLTAGE, "max").phase(n), U16(0x0388 + i, 0.1))
-        yield Field(q.derived(q.VOLTAGE, "max").phase(n), U16(MAXIMA + i))
+        yield Field(q.derived(q.VOLTAGE, "max").phase(n), U16(0x0301 + i))
     powers = (POWER_IMPORT_MAX, q.derived(q.POWER_EXPORT, "max"))
     for d, direction in enumerate(("import", "export")):
         for i, phase in enumerate((*PHASES, None)):
@@ -67,8 +75,14 @@ def extremes() -> Iterator[Field]:
             yield Field(current, U16(0x038B + 4 * d + i, 0.1))
             yield Field(current, U16(0x0304 + 4 * d + i))
             yield Field(powers[d].phase(phase), U32(0x030C + 8 * d + 2 * i))
-    yield Field(q.derived(q.POWER_FACTOR, "min"), high_byte(0x031C, 0.01))
-    yield Field(q.derived(q.POWER_FACTOR, "max"), low_byte(0x031C, 0.01))
+    yield Field(
+        q.derived(q.POWER_FACTOR, "min"), high_byte(POWER_FACTOR_EXTREMES, 0.01)
+    )
+    yield Field(q.derived(q.POWER_FACTOR, "max"), low_byte(POWER_FACTOR_EXTREMES, 0.01))
+
+
+def monthly_extremes() -> Iterator[Field]:
+    """Yield the maxima that follow the calendar, but have no date."""
     yield Field(q.derived(q.REACTIVE_POWER, "month_max"), U32(0x03E9))
     year = Quantity("power_import_peak_sum", Kind.FACT, "W").tariff(1)
     yield Field(year, U32(0x0568))
@@ -76,32 +90,33 @@ def extremes() -> Iterator[Field]:
 
 def indexes() -> Iterator[Field]:
     """Yield the counters."""
-    wh = 0.001
     for i, quantity in enumerate(INDEXES):
-        by_tariff = [U48(0x01C1 + 24 * (t - 1) + 3 * i, wh) for t in TARIFFS]
-        yield Field(quantity, U48(0x035C + 3 * i, wh), wraps_at=INDEX_RANGE)
+        by_tariff = [U48(0x01C1 + 24 * (t - 1) + 3 * i, WH) for t in TARIFFS]
+        yield Field(quantity, U48(0x035C + 3 * i, WH), wraps_at=INDEX_RANGE)
         yield Field(quantity, total(*by_tariff, together=False), wraps_at=INDEX_RANGE)
         for t in TARIFFS:
             yield Field(quantity.tariff(t), by_tariff[t - 1], wraps_at=INDEX_RANGE)
-            source = U48(PARTIAL_INDEXES + 24 * (t - 1) + 3 * i, wh)
+            source = U48(PARTIAL_INDEXES + 24 * (t - 1) + 3 * i, WH)
             yield Field(q.partial(quantity).tariff(t), source, wraps_at=INDEX_RANGE)
-    apparent = total(U48(0x036E, wh), U48(0x0371, wh))
+    apparent = total(U48(0x036E, WH), U48(0x0371, WH))
     yield Field(q.APPARENT_ENERGY, apparent, wraps_at=INDEX_RANGE)
     for i, quantity in enumerate((q.REACTIVE_ENERGY_IMPORT, q.REACTIVE_ENERGY_EXPORT)):
         for t in (0, *TARIFFS):
-            source = U48(0x0393 + 15 * i + 3 * t, wh)
+            source = U48(0x0393 + 15 * i + 3 * t, WH)
             yield Field(quantity.tariff(t), source, wraps_at=INDEX_RANGE)
+
+
+def monthly_indexes() -> Iterator[Field]:
+    """Yield the active energy of this month and of the last."""
     for i, quantity in enumerate(MONTHLY):
         last = Quantity(f"{INDEXES[i].name}_last_month", Kind.FACT, "kWh")
         for t in TARIFFS:
             at = MONTHLY_INDEXES + 16 * (t - 1) + 2 * i
-            yield Field(quantity.tariff(t), U32(at, wh))
-            yield Field(last.tariff(t), U32(at + 0x40, wh))
+            yield Field(quantity.tariff(t), U32(at, WH))
+            yield Field(last.tariff(t), U32(at + 0x40, WH))
 
 
-def _measured(
-    kind: Callable[[Quantity], Quantity], whole: int, tenths: int
-) -> Iterator[Field]:
+def _measured(whole: int, tenths: int) -> Iterator[tuple[Quantity, Source[float]]]:
     """Lay out the rows that the present values and the averages both have."""
     first_nine = (
         *(q.VOLTAGE.phase(n) for n in PHASES),
@@ -109,11 +124,15 @@ def _measured(
         *(q.CURRENT.phase(n) for n in PHASES),
     )
     for i, quantity in enumerate(first_nine):
-        yield Field(kind(quantity), U16(tenths + i, 0.1))
-        yield Field(kind(quantity), U16(whole + i))
+        yield quantity, U16(tenths + i, 0.1)
+        yield quantity, U16(whole + i)
     for i, quantity in enumerate(POWERS):
-        yield Field(kind(quantity), U32(whole + 9 + 2 * i))
-    yield Field(kind(q.POWER_FACTOR), U16(whole + 25, 0.01))
-    yield Field(kind(q.FREQUENCY), U16(tenths + 9, 0.1))
-    yield Field(kind(q.FREQUENCY), U16(whole + 26))
-    yield Field(kind(PHASE_ANGLE), S16(whole + 27, 0.01))
+        yield quantity, U32(whole + 9 + 2 * i)
+    yield q.POWER_FACTOR, U16(whole + 25, 0.01)
+    yield q.FREQUENCY, U16(tenths + 9, 0.1)
+    yield q.FREQUENCY, U16(whole + 26)
+    yield PHASE_ANGLE, S16(whole + 27, 0.01)
+
+
+def _except(source: Source[float], unset: float | None) -> Source[float]:
+    return source.map(lambda value: None if value == unset else value)

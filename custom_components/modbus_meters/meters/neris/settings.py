@@ -18,7 +18,10 @@ CT_SECONDARY = 0x00A4
 _LOCK = WORD.whole(0x0089).map(lambda word: word & 0xFF == 0)
 UNLOCKED = condition("neris_locked", _LOCK.map(lambda locked: not locked))
 
-_PULSE_CONSTANTS = (10, 100, 250, 500, 1000, 2500, 5000, 10_000, 25_000, 50_000)
+_PULSE_CONSTANTS = (
+    *(10, 100, 250, 500, 1000, 2500, 5000),
+    *(10_000, 25_000, 50_000, 100_000, 500_000, 1_000_000),
+)
 _OUTPUT_FUNCTIONS = {
     0x01: "closed",
     0x02: "test",
@@ -63,12 +66,13 @@ def settings(*, has_transformers: bool) -> Iterator[Setting]:
     yield replace(select, failure="neris_tariff_source")
     for t in TARIFFS:
         trigger = q.setting("tariff_trigger").tariff(t)
-        yield _bit_field(trigger, 0x0099, 2 * (t - 1), 2, _TARIFF_TRIGGERS)
+        setting = _bit_field(trigger, 0x0099, 2 * (t - 1), 2, _TARIFF_TRIGGERS)
+        yield replace(setting, suspects=installer_right(1))
 
-    output = q.setting("output_function")
-    yield table(installer_right(5)).choice(output, 0x009E, _OUTPUT_FUNCTIONS)
+    output = table((*installer_right(5), *installer_right(6)))
+    yield output.choice(q.setting("output_function"), 0x009E, _OUTPUT_FUNCTIONS)
     pulses = table(installer_right(3))
-    constants = {n: str(n) for n in (*_PULSE_CONSTANTS, 100_000, 500_000, 1_000_000)}
+    constants = {n: str(n) for n in _PULSE_CONSTANTS}
     yield pulses.choice(q.setting("pulses_per_kwh"), 0x009F, constants, U32)
     widths = {ms: f"{ms}_ms" for ms in (30, *range(50, 501, 50))}
     yield pulses.choice(q.PULSE_WIDTH, 0x00A1, widths)
@@ -99,7 +103,7 @@ def settings(*, has_transformers: bool) -> Iterator[Setting]:
         at = 0x00A9 + 2 * (t - 1)
         yield _threshold("overpower_threshold", "W", at, 3_888_000, U32, 2**32 - 1, t)
     delay = q.setting("alarm_delay", unit="s")
-    yield table().number(delay, 0x00B1, Limits(5, 120))
+    yield table(installer_right(5)).number(delay, 0x00B1, Limits(5, 120))
 
 
 def facts() -> Iterator[Field]:
@@ -138,7 +142,7 @@ def _bit_field(
     return Setting(
         option_field(quantity.but(kind=Kind.OPTION), source, meanings),
         write,
-        suspects=installer_right(1) if quantity.scope else (UNLOCKED,),
+        suspects=(UNLOCKED,),
     )
 
 
@@ -159,5 +163,5 @@ def _threshold(
             address, codec.encode(round(level) or off)
         ),
         limits=Limits(0, highest),
-        suspects=(UNLOCKED,),
+        suspects=installer_right(5),
     )

@@ -1,11 +1,12 @@
 """Events: what a meter logs, and its alarms. Each fires once, also across restarts."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, override
 
 from homeassistant.components.event import EventEntity, EventEntityDescription
-from homeassistant.core import HomeAssistant, callback
+from homeassistant.core import CoreState, HomeAssistant, callback
 from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
+from homeassistant.helpers.start import async_at_started
 
 from .coordinator import HubEntry
 from .entity import FieldEntity, async_add_for_each_meter, naming
@@ -16,6 +17,14 @@ from .runtime import MeterRuntime
 PARALLEL_UPDATES = 0
 REMEMBERED_ENTRIES = 256
 """More than any log holds, so that one which reads empty for a while is not new."""
+LAST_UNSET_YEAR = 2000
+"""A meter whose clock is missing or has stopped counts from 1970 or from 2000."""
+UNDATED = "?"
+
+
+def logged_at(entry: LogEntry) -> str | None:
+    """Return an entry's time, unless the meter did not know the time."""
+    return entry.time.isoformat() if entry.time.year > LAST_UNSET_YEAR else None
 
 
 def describe(meter: Meter) -> Iterator[tuple[Field, EventEntityDescription]]:
@@ -54,40 +63,72 @@ class MeterEvent(FieldEntity, EventEntity):
         super().__init__(runtime, field)
         self.entity_description = description
 
+    @override
+    async def async_added_to_hass(self) -> None:
+        await super().async_added_to_hass()
+        self.async_on_remove(async_at_started(self.hass, self._fire_what_is_new))
+
     @callback
     @override
     def _value_changed(self) -> None:
         # Automations ignore a change that comes from unavailable.
         self.async_write_ha_state()
-        if self._value is None:
+        self._fire_what_is_new(self.hass)
+
+    @callback
+    def _fire_what_is_new(self, hass: HomeAssistant) -> None:
+        # What happened during a power cut waits until automations listen.
+        if self._value is None or hass.state is not CoreState.running:
             return
-        is_log = self._field.quantity.kind is Kind.LOG
-        present = _by_id(self._value) if is_log else {self._value: (self._value, {})}
         memory, ref = self._runtime.memory.events, self._field.quantity.ref
         seen = memory.get(ref)
-        new = [event_id for event_id in present if event_id not in (seen or ())]
-        if seen is not None:
-            if not new:
-                return
-            for event_id in new:
-                self._trigger_event(*present[event_id])
-                self.async_write_ha_state()
-        memory[ref] = [*(seen or ()), *new][-REMEMBERED_ENTRIES:] if is_log else new
-        self._runtime.store.async_save_soon()
-
-
-def _by_id(log: tuple[LogEntry, ...]) -> dict[str, tuple[str, dict[str, Any]]]:
-    """Name each entry by the time that the meter wrote, whatever our time zone."""
-    return {
-        " ".join(
-            [
-                f"{entry.time:%Y%m%d%H%M%S}",
-                entry.event,
-                *map(str, entry.details.values()),
-            ]
-        ): (
-            entry.event,
-            {"logged_at": entry.time.isoformat(), **entry.details},
+        is_log = self._field.quantity.kind is Kind.LOG
+        new, remembered = (_log_news if is_log else _alarm_news)(
+            self._value, seen or []
         )
-        for entry in log
-    }
+        if remembered == seen:
+            return
+        memory[ref] = remembered
+        self._runtime.store.async_save_soon()
+        if seen is not None:
+            for event_type, attributes in new:
+                self._trigger_event(event_type, attributes)
+                self.async_write_ha_state()
+
+
+type _News = tuple[list[tuple[str, dict[str, Any]]], list[str]]
+"""The events to fire, and what to remember from then on."""
+
+
+def _alarm_news(state: str, seen: list[str]) -> _News:
+    return [(state, {})], [state]
+
+
+def _log_news(log: Sequence[LogEntry], seen: list[str]) -> _News:
+    """Know a dated entry by its time, and any other by its place in the log."""
+    dated = [name for name in seen if not name.startswith(UNDATED)]
+    before = [name for name in seen if name.startswith(UNDATED)]
+    undated = [_name(entry) for entry in log if not logged_at(entry)]
+    old = _overlap(before, undated)
+    events = []
+    for entry in log:
+        if time := logged_at(entry):
+            if _name(entry) in dated:
+                continue
+            dated.append(_name(entry))
+        elif (old := old - 1) >= 0:
+            continue
+        events.append((entry.event, {"logged_at": time, **entry.details}))
+    return events, dated[-REMEMBERED_ENTRIES:] + (undated or before)
+
+
+def _name(entry: LogEntry) -> str:
+    """Name an entry by the time that the meter wrote, whatever our time zone."""
+    stamp = f"{'' if logged_at(entry) else UNDATED}{entry.time:%Y%m%d%H%M%S}"
+    return " ".join([stamp, entry.event, *map(str, entry.details.values())])
+
+
+def _overlap(before: list[str], after: list[str]) -> int:
+    """Return how many entries end one reading of a log and begin the next."""
+    counts = range(1, min(len(before), len(after)) + 1)
+    return max((n for n in counts if before[-n:] == after[:n]), default=0)

@@ -4,6 +4,8 @@ from homeassistant.core import HomeAssistant, ServiceCall, ServiceResponse, call
 from homeassistant.helpers import config_validation as cv
 import voluptuous as vol
 
+from ..event import logged_at
+from ..meters.errors import InvalidRequestError
 from ..runtime import MeterRuntime
 from .common import async_register_query, offered
 
@@ -17,12 +19,16 @@ def async_register(hass: HomeAssistant) -> None:
 
 
 async def _get_log(runtime: MeterRuntime, call: ServiceCall) -> ServiceResponse:
-    field = offered(runtime.meter.records.get(call.data[ATTR_LOG]))
+    logs, name = offered(runtime.meter.records or None), call.data[ATTR_LOG]
+    if not (field := logs.get(name)):
+        raise InvalidRequestError("invalid_option", value=name, options=", ".join(logs))
     poller = runtime.poller
+    # The records of another meter at this address must not pass for this one's.
+    await poller.verify()
     entries = (await poller.reader.read(poller.registers, [field]))[field]
     return {
         "entries": [
-            {"event": entry.event, "time": entry.time.isoformat(), **entry.details}
+            {"event": entry.event, "time": logged_at(entry), **entry.details}
             for entry in entries
         ]
     }

@@ -41,11 +41,11 @@ class Peaks:
     """Maximum demand by direction, for each tariff, each phase and the whole."""
 
     def __init__(self) -> None:
-        self._peaks: dict[tuple[Flow, int | None, int], Peak] = {}
+        self.highest: dict[tuple[Flow, int | None, int], Peak] = {}
 
     def get(self, flow: Flow, tariff: int | None, phase: int) -> Peak:
         """Return a maximum; a tariff of None means all of them."""
-        return self._peaks.get((flow, tariff, phase)) or Peak()
+        return self.highest.get((flow, tariff, phase)) or Peak()
 
     def update(
         self, interval: Interval, period: int, tariff: int, stamp: bytes
@@ -56,8 +56,8 @@ class Peaks:
             for rate, phase in scopes:
                 watts = interval.increment(flow, phase) * 3600 // period
                 if watts > self.get(flow, rate, phase).watts:
-                    self._peaks[flow, rate, phase] = Peak(min(watts, 2**32 - 1), stamp)
+                    self.highest[flow, rate, phase] = Peak(min(watts, 2**32 - 1), stamp)
 
     def clear(self) -> None:
         """Start again, as the meter does when a billing period ends."""
-        self._peaks.clear()
+        self.highest.clear()

@@ -18,7 +18,7 @@ class Access:
     refused: set[int]
     """Asked for, and not given."""
     doubtful: set[int]
-    """Closed by the access profile's word alone, so only read when wanted."""
+    """Perhaps closed, so only read when wanted, and then alone."""
 
 
 def read_rules(sizes: dict[int, int], open_addresses: Iterable[int]) -> ReadRules:
@@ -37,11 +37,15 @@ async def survey(
         for flip in (0, 7)
         if bitmap
     ]
+    if not all(theories):
+        # One of them has everything open, as is usual.
+        theories = []
     refused: set[int] = set()
     answered = {ACCESS_PROFILE} if bitmap else set()
+    suspected: set[int] = set()
 
     def doubtful() -> set[int]:
-        return set().union(*(closed for closed in theories if not closed & answered))
+        return suspected.union(*(shut for shut in theories if not shut & answered))
 
     waiting = set(needed)
     while waiting:
@@ -50,14 +54,20 @@ async def survey(
         blocks = plan_reads(runs, rules, registers.unit.read_cost)
         # What is expected to work comes first, and may disprove a theory.
         block = min(blocks, key=lambda block: block.start in doubtful())
+        covered = set(range(block.start, block.stop))
         asked = {part.start for part in block.parts}
-        waiting -= asked
         if await _answers(registers, rules, block.start, block.stop):
-            answered |= set(range(block.start, block.stop))
-        else:
-            for at in sorted(asked):
-                given = len(asked) > 1 and await _answers(registers, rules, at, at + 1)
-                (answered if given else refused).add(at)
+            answered |= covered
+            waiting -= asked
+            continue
+        for at in sorted(asked - answered):
+            given = len(asked) > 1 and await _answers(registers, rules, at, at + 1)
+            (answered if given else refused).add(at)
+        if refused.isdisjoint(asked):
+            # Then it was one of the values in between, or the block as such.
+            suspected |= covered - asked or asked
+            waiting -= asked
+        waiting -= refused
     return Access(refused, doubtful() - refused)
 
 

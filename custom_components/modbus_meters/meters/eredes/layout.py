@@ -6,7 +6,8 @@ SERIAL_NUMBER = 0x0002
 ACCESS_PROFILE = 0x0008
 STATUS = 0x0009
 PROFILE_COLUMNS = 0x0080
-READ_ALONE = frozenset({ACCESS_PROFILE, STATUS})
+# The columns' size differs between editions, so no other value depends on it.
+READ_ALONE = frozenset({ACCESS_PROFILE, STATUS, PROFILE_COLUMNS})
 
 THREE_PHASE_ONLY = frozenset(
     {

@@ -1,6 +1,7 @@
 """Identifies an EMI, and describes what it has and lets us read."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from datetime import UTC, tzinfo
 import struct
 from typing import override
@@ -33,6 +34,9 @@ MAX_POWERS = {False: 25, True: 75}
 _FIRST_PHASE_VA = octets(0x006C, 4).map(
     lambda data: int.from_bytes(data[:2]) * (int.from_bytes(data[2:]) + 10) / 100
 )
+_IMPORT_PLUS_EXPORT = octets(0x0079, 8, length=2).map(
+    lambda data: sum(struct.unpack(">II", data))
+)
 
 
 def _name(data: bytes) -> str | None:
@@ -45,9 +49,10 @@ class Eredes(Meter):
     """The smart meter of Portugal's grid operator."""
 
     family = "eredes"
-    # The margin on the interval keeps a late byte from breaking the limit.
+    # The margins keep a late byte from breaking the limit of one request a second,
+    # and let the 35 s of silence count from the request after the refused one.
     pacing = Pacing(
-        timeout=2.0, answer_time=0.2, request_interval=1.05, silence_after_refusal=36
+        timeout=2.0, answer_time=0.2, request_interval=1.05, silence_after_refusal=40
     )
     read_function = 0x04
     factory_lines = (LineFormat(baudrate=9600), LineFormat(baudrate=9600, stopbits=2))
@@ -66,8 +71,7 @@ class Eredes(Meter):
         (span,) = cls.serial_number.spans
         try:
             # Ten bytes in reply to one register set it apart from any other device.
-            data = await registers.unit.query(struct.pack(">BHH", 4, span.address, 1))
-            if len(data) != span.size:
+            if await _size_of(registers, span.address) != span.size:
                 return None
             serial_number = await registers.get(cls.serial_number)
         except RefusedError as refusal:
@@ -88,11 +92,7 @@ class Eredes(Meter):
     @classmethod
     @override
     async def probe(cls, registers: Registers, identity: Identity) -> Features:
-        # Without the status, the older edition is the safe one: the newer has it all.
-        status = await registers.find(U16.whole(layout.STATUS)) or 0
-        if (version := status >> 12 & 0b11) not in EDITIONS:
-            raise UnsupportedModelError(OPERATOR, f"HAN protocol {version}")
-        edition = EDITIONS[version]
+        edition = await _edition(registers)
         three_phase = await _has_three_phases(registers, identity)
         present = layout.addresses(edition, three_phase=three_phase)
         needed = {
@@ -140,6 +140,25 @@ def _best(fields: Iterator[Field], addresses: set[int]) -> list[Field]:
     )
 
 
+async def _size_of(registers: Registers, address: int) -> int:
+    request = struct.pack(">BHH", registers.read_function, address, 1)
+    return len(await registers.unit.query(request))
+
+
+async def _edition(registers: Registers) -> int:
+    status = await registers.find(U16.whole(layout.STATUS))
+    if status is None:
+        with suppress(RefusedError):
+            size = await _size_of(registers, layout.PROFILE_COLUMNS)
+            if size == layout.sizes(2020)[layout.PROFILE_COLUMNS]:
+                return 2020
+        # The older edition is the safe one, since the newer has all of it.
+        return 2017
+    if (version := status >> 12 & 0b11) not in EDITIONS:
+        raise UnsupportedModelError(OPERATOR, f"HAN protocol {version}")
+    return EDITIONS[version]
+
+
 async def _check_partly_open(registers: Registers) -> None:
     for source in (U32(0x0016), U32(0x0079)):
         if await registers.find(source) is not None:
@@ -159,21 +178,24 @@ async def _firmware(registers: Registers) -> str | None:
 
 async def _has_three_phases(registers: Registers, identity: Identity) -> bool:
     """Ask for the other phases, unless that is expected to be refused."""
-    code = bytes.fromhex(identity.model_id or "")
     known = identity.manufacturer != OPERATOR
-    if known and not code[2] & THREE_PHASE_BIT:
+    if known and not bytes.fromhex(identity.model_id or "")[2] & THREE_PHASE_BIT:
         # The bit's meaning is inferred. More power than one phase carries refutes it.
         carried = await registers.find(_FIRST_PHASE_VA)
-        if not carried or (await registers.find(U32(0x0079)) or 0) < 1.5 * carried:
+        flowing = await registers.find(_IMPORT_PLUS_EXPORT) or 0
+        if not carried or flowing < 1.5 * carried:
             return False
     try:
         # A single-phase meter refuses these, or answers with zeros.
         return any(await registers.read(Span(0x006E, 3, 6)))
     except RefusedError as refusal:
-        return (
-            refusal.code == ACCESS_DENIED and known and bool(code[2] & THREE_PHASE_BIT)
-        )
+        return known and refusal.code == ACCESS_DENIED
 
 
 async def _write_address(registers: Registers, unit_id: int) -> None:
-    await registers.command(0x0007, unit_id)
+    try:
+        await registers.command(0x0007, unit_id)
+    except RefusedError as refusal:
+        if refusal.code == ACCESS_DENIED:
+            raise AccessDeniedError from refusal
+        raise

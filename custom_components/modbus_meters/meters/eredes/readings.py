@@ -57,7 +57,7 @@ def measurements(*, three_phase: bool) -> Iterator[Field]:
     # On one phase the frequency takes a request of its own, and so a second.
     frequency = q.FREQUENCY if three_phase else q.FREQUENCY.but(pace=Pace.ENERGY)
     yield Field(frequency, U16(0x007F, 0.1))
-    for apparent in (U32(0x00B1), combine(_apparent, U32(0x0079), U16(0x007B, 0.001))):
+    for apparent in (U32(0x00B1), _apparent_import(three_phase=three_phase)):
         share = combine(_share, apparent, U32(0x0012).steady())
         yield Field(POWER_LIMIT_USED, share)
 
@@ -138,7 +138,14 @@ def supply_quality() -> Iterator[Field]:
 def _demand_management(zone: tzinfo) -> Iterator[Field]:
     state = Quantity("demand_management", Kind.OPTION, pace=Pace.ENERGY)
     yield option_field(state, U8.whole(0x0013), {0: "inactive", **_PERIODS})
-    period = value(0x0014, 30).map(lambda data: data if data[0] in _PERIODS else None)
+    period = value(0x0014, 30).map(
+        # A period that was never defined has no start, and zeros for its limits.
+        lambda data: (
+            data
+            if data[0] in _PERIODS and decode_clock(data[1:][:CLOCK_SIZE], zone)
+            else None
+        )
+    )
     kind = q.diagnostic("demand_period_type", Kind.OPTION)
     yield option_field(kind, period.map(lambda data: data[0]), _PERIODS)
 
@@ -162,8 +169,20 @@ def _tally(name: str, unit: str | None = None) -> Quantity:
     return q.counter(name, unit, Kind.RESETTABLE).but(category=Category.DIAGNOSTIC)
 
 
+def _apparent_import(*, three_phase: bool) -> Source[float]:
+    """Stand in for the register that the edition of 2017 lacks.
+
+    It goes by phase: the overall power factor says little while one phase exports.
+    """
+    pairs = [(0x0071 + 2 * n, 0x007B + n) for n in PHASES]
+    parts = (
+        combine(_apparent, U32(power), U16(factor, 0.001))
+        for power, factor in (pairs if three_phase else [(0x0079, 0x007B)])
+    )
+    return total(*parts, together=False)
+
+
 def _apparent(power: float, factor: float) -> float | None:
-    """Stand in for the register that the edition of 2017 lacks."""
     if not power:
         return 0
     return power / factor if factor else None

@@ -4,11 +4,13 @@ from datetime import datetime, tzinfo
 import struct
 
 from ..codecs import Integer, Source, octets, wall_time
+from ..errors import ImplausibleError
 
 ACCESS_DENIED = 0x81
 CLOCK_SIZE = 12
 UNSPECIFIED = 0xFF
 SUMMER = 0x80
+YEARS = range(2000, 2100)
 
 U8 = Integer(1, length=1)
 U16 = Integer(2, length=1)
@@ -28,6 +30,8 @@ def decode_clock(data: bytes, zone: tzinfo) -> datetime | None:
     year, month, day, _, hour, minute, second = struct.unpack_from(">H6B", data)
     if year == 0xFFFF or UNSPECIFIED in (month, day, hour, minute):
         return None
+    if year not in YEARS:
+        raise ImplausibleError(f"the year cannot be {year}")
     shown = wall_time(year, month, day, hour, minute, second % UNSPECIFIED)
     # In autumn's repeated hour, winter time is the second of the two.
     return shown.replace(tzinfo=zone, fold=0 if data[-1] & SUMMER else 1)

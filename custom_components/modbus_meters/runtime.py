@@ -13,6 +13,7 @@ from homeassistant.util import dt as dt_util
 
 from . import issues
 from .backfill.importer import Importer
+from .bookkeeper import Bookkeeper
 from .bus.errors import BusError
 from .bus.scheduler import Scheduler
 from .const import CONF_UNIT_ID, DOMAIN
@@ -56,6 +57,7 @@ class MeterRuntime:
         self.meter = family(profile, dt_util.get_default_time_zone())
         registers = family.registers(scheduler, subentry.data[CONF_UNIT_ID])
         self.poller = Poller(self.meter, registers, self.memory.counters, self)
+        self.bookkeeper = Bookkeeper(self)
         self.commands = Commands(self.poller)
         self.importer: Importer | None = None
         self.refresh_time: float | None = None
@@ -161,11 +163,13 @@ class MeterRuntime:
     def counters_judged(self) -> None:
         """Remember the counters, and raise or withdraw repairs."""
         self.store.async_save_later()
+        self.bookkeeper.async_review()
         issues.async_review(self)
 
     async def _run_polls(self) -> None:
         done = None
         try:
+            await self.bookkeeper.async_recall()
             while self._due:
                 paces, self._due = self._due, set()
                 done, self._next_poll = self._next_poll, None

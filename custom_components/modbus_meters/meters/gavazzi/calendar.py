@@ -1,5 +1,247 @@
-"""Placeholder."""
+"""Reads and writes the EM341's tariff calendar."""
 
-from typing import Any
+from collections.abc import AsyncIterator, Callable, Mapping, Sequence
+from contextlib import asynccontextmanager, suppress
+from functools import cached_property, partial
+import struct
+from typing import NamedTuple, override
 
-Em341Calendar: Any = lambda meter: None  # noqa: E731
+from ...bus.errors import BusError, GarbledReplyError, RefusedError
+from ..codecs import WORD, Source, combine
+from ..controls import Write
+from ..fields import Field, Kind, Quantity
+from ..meter import Meter
+from ..registers import Registers
+from ..schedule.calendar import TariffCalendar, UnreadableCalendarError
+from ..schedule.editor import ROUNDS, Editor
+from ..schedule.model import SEASON_NAMES, YEARS, Holiday, Schedule
+from ..schedule.spelling import spell_days
+from . import calendar_tables as codec
+from .calendar_layout import YEAR_COUNT, Em341Outlook, Layout, Period, by_year, lay_out
+from .calendar_tables import DayType, Words
+
+TARIFFS_ENABLED = 0x1101
+DAY_TYPES = range(0x6000, 0x6003)
+SEASONS = range(0x6004, 0x600C)
+SLOTS = range(0x6010, 0x60E8)
+FIRST_YEAR = range(0x60E8, 0x60E9)
+SELECTED_YEAR = 0x60E9
+HOLIDAYS = range(SELECTED_YEAR, 0x60FF)
+SUMMER_TIME = 0x6507
+
+_SCHEDULE_TABLES = (DAY_TYPES, SEASONS, SLOTS)
+_HOLIDAY_TABLES = range(FIRST_YEAR.start, HOLIDAYS.stop)
+
+type _Years = dict[int, tuple[Holiday, ...]]
+
+
+class _Polled(NamedTuple):
+    day_types: Words
+    seasons: Words
+    slots: Words
+    holidays: Words
+    """The first year, the selected year and its table."""
+    summer_time: int
+
+
+class _Learnt(NamedTuple):
+    """The holidays of all years, and how the action that saw them left the meter."""
+
+    years: _Years
+    left: Words
+
+
+class Em341Calendar(TariffCalendar):
+    """Tables that apply once written whole, and holidays that show a year at a time."""
+
+    def __init__(self, meter: Meter) -> None:
+        super().__init__(meter)
+        self._learnt: _Learnt | None = None
+        self._selection: int | None = None
+        """The year to select again. It outlasts an action that was cut off."""
+
+    @cached_property
+    @override
+    def in_force(self) -> Field | None:
+        if TARIFFS_ENABLED in self._meter.profile.features["absent"]:
+            return None
+        return Field(
+            Quantity("calendar_in_force", Kind.FLAG),
+            WORD.whole(TARIFFS_ENABLED).map(lambda code: code == 1),
+        )
+
+    @override
+    def outlook(self, tables: _Polled) -> Em341Outlook:
+        first_year, *selected = tables.holidays
+        years = _years_from(first_year)
+        holidays: Mapping[int, Sequence[Holiday]] = {}
+        # Any difference means that another program has been at the holidays.
+        if self._learnt and self._learnt.left == tables.holidays:
+            holidays = self._learnt.years
+        elif selected[0] in years:
+            holidays = {selected[0]: _readable(codec.decode_holidays(selected))}
+        layout = _layout(tables.day_types, tables.seasons, tables.slots)
+        return Em341Outlook(layout, years, holidays, tables.summer_time != 0)
+
+    @override
+    async def read_schedule(self, registers: Registers) -> Schedule:
+        tables = [await self._read_words(registers, at) for at in _SCHEDULE_TABLES]
+        return _layout(*tables).schedule()
+
+    @override
+    async def read_holidays(self, registers: Registers) -> list[Holiday]:
+        async with self._visiting_years(registers) as seen:
+            (first_year,) = await self._read_words(registers, FIRST_YEAR)
+            for year in _years_from(first_year):
+                seen[year] = _readable(await self._read_year(registers, year))
+        return [holiday for holidays in seen.values() for holiday in holidays]
+
+    @override
+    def _polled(self) -> Source[_Polled]:
+        tables = (*_SCHEDULE_TABLES, _HOLIDAY_TABLES)
+        return combine(
+            _Polled,
+            *(self._words(at).map(_unpack) for at in tables),
+            WORD.whole(SUMMER_TIME),
+        )
+
+    @override
+    async def _edit_schedule(self, editor: Editor, schedule: Schedule) -> None:
+        held: dict[int, int] = {}
+        for at in _SCHEDULE_TABLES:
+            words = await self._read_words(editor.registers, at)
+            held.update(zip(at, words, strict=True))
+        changes = []
+
+        def plan[T](
+            at: range,
+            wanted: T,
+            decode: Callable[[Words], T | None],
+            encode: Callable[[T], Words],
+        ) -> None:
+            async def read(registers: Registers) -> T | None:
+                return decode(await self._read_words(registers, at))
+
+            if (present := decode([held[address] for address in at])) != wanted:
+                write = _sequence(at, encode(wanted))
+                changes.append(partial(editor.change, present, wanted, write, read))
+
+        layout = lay_out(schedule, codec.decode_day_types([held[a] for a in DAY_TYPES]))
+        named = schedule[0].name is not None
+        # A table is filled before a weekday or a season is pointed at it.
+        for season, period in layout.periods.items():
+            for day_type, day in zip(DayType, period.days, strict=True):
+                label = spell_days(layout.days_of(day_type))
+                label = f"{SEASON_NAMES[season]} {label}" if named else label
+                encode = partial(codec.encode_slots, label=label)
+                plan(SLOTS[_slots(season, day_type)], day, codec.decode_slots, encode)
+        plan(
+            DAY_TYPES, layout.day_types, codec.decode_day_types, codec.encode_day_types
+        )
+        for season in range(len(SEASON_NAMES)):
+            dates = tuple(p.dates for n, p in layout.periods.items() if n == season)
+            plan(SEASONS[_dates(season)], dates, codec.decode_dates, codec.encode_dates)
+        for change in changes:
+            await change()
+
+    @override
+    async def _edit_holidays(self, editor: Editor, holidays: Sequence[Holiday]) -> None:
+        wanted = by_year(holidays)
+        registers = editor.registers
+        async with self._visiting_years(registers) as seen:
+            first = present = await self._read_words(registers, FIRST_YEAR)
+            if not wanted.keys() <= set(_years_from(*present)):
+                first = (min(wanted),)
+            read_first = partial(self._read_words, addresses=FIRST_YEAR)
+            await editor.change(
+                present, first, _sequence(FIRST_YEAR, first), read_first
+            )
+            # Only now, since what a new first year does to the tables is not known.
+            for year in _years_from(*first):
+                own = seen[year] = wanted.get(year, ())
+                write = _sequence(HOLIDAYS, codec.encode_holidays(year, own))
+                read = partial(self._read_year, year=year)
+                await editor.change(await read(registers), own, write, read)
+
+    @asynccontextmanager
+    async def _visiting_years(self, registers: Registers) -> AsyncIterator[_Years]:
+        """Put the selection back afterwards, and keep what was seen for `outlook`."""
+        self._learnt = None
+        if self._selection is None:
+            (self._selection,) = await self._read_words(registers, HOLIDAYS[:1])
+        selection = self._selection
+        seen: _Years = {}
+        try:
+            yield seen
+        except Exception:
+            with suppress(BusError):
+                await registers.write(SELECTED_YEAR, selection)
+                self._selection = None
+            raise
+        if selection in seen:
+            await self._read_year(registers, selection)
+        else:
+            # A year that is no longer kept, or the unknown code for fixed holidays.
+            with suppress(RefusedError):
+                await registers.write(SELECTED_YEAR, selection)
+        self._selection = None
+        self._learnt = _Learnt(seen, await self._read_words(registers, _HOLIDAY_TABLES))
+
+    async def _read_year(
+        self, registers: Registers, year: int
+    ) -> tuple[Holiday, ...] | None:
+        for _ in range(ROUNDS):
+            await registers.write(SELECTED_YEAR, year)
+            words = await self._read_words(registers, HOLIDAYS)
+            if words[0] == year:
+                return codec.decode_holidays(words)
+        raise GarbledReplyError(f"the holidays of {words[0]} instead of {year}")
+
+    async def _read_words(self, registers: Registers, addresses: range) -> Words:
+        return _unpack(await self._read(registers, addresses))
+
+
+def _layout(day_types: Words, seasons: Words, slots: Words) -> Layout:
+    periods = {
+        season: Period(
+            dates,
+            [_readable(codec.decode_slots(slots[_slots(season, t)])) for t in DayType],
+        )
+        for season in range(len(SEASON_NAMES))
+        for dates in _readable(codec.decode_dates(seasons[_dates(season)]))
+    }
+    return Layout(codec.decode_day_types(day_types), periods)
+
+
+def _sequence(addresses: range, words: Words) -> Write:
+    """Return the write of a table. A word sent twice would break its sequence."""
+
+    async def write(registers: Registers) -> None:
+        for address, word in zip(addresses, words, strict=True):
+            await registers.command(address, word)
+
+    return write
+
+
+def _slots(season: int, day_type: DayType) -> slice:
+    size = 3 * codec.SLOTS
+    start = (day_type * len(SEASON_NAMES) + season) * size
+    return slice(start, start + size)
+
+
+def _dates(season: int) -> slice:
+    return slice(2 * season, 2 * season + 2)
+
+
+def _years_from(first: int) -> range:
+    return range(max(first, YEARS.start), min(first + YEAR_COUNT, YEARS.stop))
+
+
+def _readable[T](decoded: T | None) -> T:
+    if decoded is None:
+        raise UnreadableCalendarError
+    return decoded
+
+
+def _unpack(data: bytes) -> Words:
+    return struct.unpack(f">{len(data) // 2}H", data)

@@ -1,5 +1,0 @@
-"""Placeholder."""
-
-from typing import Any
-
-TariffCalendar: Any = lambda meter: None  # noqa: E731

@@ -24,16 +24,16 @@ from .bus.settings import Framing
 from .const import (
     CONF_BYTESIZE,
     CONF_FRAMING,
-    CONF_UNIT_ID,
     DOMAIN,
     SUBENTRY_METER,
     TYPE_NETWORK,
     TYPE_SERIAL,
 )
-from .entry_data import possible_settings, settled_data
+from .entry_data import possible_settings, settled_data, used_unit_ids
 from .errors import explain
 from .flows import schemas, search
 from .flows.hosts import parse_host
+from .flows.job import Job
 from .flows.meter import MeterFlow
 from .lines import hub_paused, use_line
 from .meters.errors import MeterError
@@ -45,6 +45,9 @@ class HubFlow(ConfigFlow, domain=DOMAIN):
     """The config flow of a serial line or a gateway."""
 
     VERSION = 1
+
+    _job: Job[dict[str, Any]] | None = None
+    _input: dict[str, Any]
 
     @staticmethod
     @callback
@@ -84,6 +87,33 @@ class HubFlow(ConfigFlow, domain=DOMAIN):
         """Ask for a gateway."""
         return await self._async_step_connection(TYPE_NETWORK, user_input)
 
+    async def async_step_checking(
+        self, user_input: dict[str, Any] | None = None
+    ) -> ConfigFlowResult:
+        """Show the progress of a long search for the meters of a hub that moves."""
+        assert self._job
+        return self._job.show(self, "checking", "checked")
+
+    async def async_step_checked(
+        self, user_input: dict[str, Any] | None = None
+    ) -> ConfigFlowResult:
+        """Finish, or say why the connection cannot be used."""
+        assert self._job
+        try:
+            data = self._job.result()
+        except (BusError, MeterError) as error:
+            reason, details = explain(error)
+            kind = self._input[CONF_TYPE]
+            return self.async_show_form(
+                step_id=kind,
+                data_schema=schemas.filled(_FORMS[kind], self._input),
+                errors={"base": reason},
+                description_placeholders=details,
+            )
+        if self._moving_hub:
+            return self.async_abort(reason="reconfigure_successful")
+        return self.async_create_entry(title=_title(data), data=data)
+
     @override
     async def async_on_create_entry(self, result: ConfigFlowResult) -> ConfigFlowResult:
         first_meter = await self.hass.config_entries.subentries.async_init(
@@ -93,66 +123,64 @@ class HubFlow(ConfigFlow, domain=DOMAIN):
         result["next_flow"] = (FlowType.CONFIG_SUBENTRIES_FLOW, first_meter["flow_id"])
         return result
 
+    @override
+    def async_remove(self) -> None:
+        if self._job:
+            self._job.cancel()
+
+    @property
+    def _moving_hub(self) -> ConfigEntry | None:
+        moving = self.source == SOURCE_RECONFIGURE
+        return self._get_reconfigure_entry() if moving else None
+
     async def _async_step_connection(
         self, kind: str, user_input: dict[str, Any] | None
     ) -> ConfigFlowResult:
-        entry = (
-            self._get_reconfigure_entry() if self.source == SOURCE_RECONFIGURE else None
-        )
         if user_input is None:
-            stored = entry.data if entry and entry.data[CONF_TYPE] == kind else None
+            hub = self._moving_hub
+            stored = hub.data if hub and hub.data[CONF_TYPE] == kind else None
             return self.async_show_form(
                 step_id=kind, data_schema=schemas.filled(_FORMS[kind], stored)
             )
-        try:
-            data = _tidy({CONF_TYPE: kind, **user_input})
-            await self._async_check_unused(data, entry)
-            if entry:
-                return await self._async_move(entry, data)
-            await self._async_try(data, [])
-        except (BusError, MeterError) as error:
-            reason, details = explain(error)
-            return self.async_show_form(
-                step_id=kind,
-                data_schema=schemas.filled(_FORMS[kind], user_input),
-                errors={"base": reason},
-                description_placeholders=details,
-            )
-        return self.async_create_entry(title=_title(data), data=data)
+        self._input = {CONF_TYPE: kind, **user_input}
+        self._job = Job(self.hass, self._async_connect())
+        if await self._job.ends_soon():
+            return await self.async_step_checked()
+        return await self.async_step_checking()
 
-    async def _async_move(
-        self, entry: ConfigEntry, data: dict[str, Any]
-    ) -> ConfigFlowResult:
-        unit_ids = [meter.data[CONF_UNIT_ID] for meter in entry.subentries.values()]
-        async with hub_paused(self.hass, entry):
-            data = await self._async_try(data, unit_ids)
-            renamed = entry.title != _title(entry.data)
-            return self.async_update_and_abort(
-                entry, data=data, title=entry.title if renamed else _title(data)
+    async def _async_connect(self) -> dict[str, Any]:
+        """Return the hub's data if they work; a hub that moves takes them at once."""
+        data = _tidy(self._input)
+        await self._async_check_unused(data)
+        if not (hub := self._moving_hub):
+            return await self._async_try(data, [])
+        async with hub_paused(self.hass, hub):
+            data = await self._async_try(data, used_unit_ids(hub))
+            renamed = hub.title != _title(hub.data)
+            self.hass.config_entries.async_update_entry(
+                hub, data=data, title=hub.title if renamed else _title(data)
             )
+        return data
 
     async def _async_try(
         self, data: dict[str, Any], unit_ids: list[int]
     ) -> dict[str, Any]:
-        """Open the port, and settle what is automatic if meters are there to ask."""
+        """Open the port. If there are meters, one has to answer, which settles it."""
         candidates = possible_settings(data)
-        async with use_line(self.hass, candidates[0]) as scheduler:
-            await scheduler.link.open()
         if not unit_ids:
+            async with use_line(self.hass, candidates[0]) as scheduler:
+                await scheduler.link.open()
             return data
         found = await search.find_settings(
-            self.hass, candidates, unit_ids, lambda _: None
+            self.hass, candidates, unit_ids, self.async_update_progress
         )
         return settled_data(data, found)
 
-    async def _async_check_unused(
-        self, data: Mapping[str, Any], own: ConfigEntry | None
-    ) -> None:
+    async def _async_check_unused(self, data: Mapping[str, Any]) -> None:
         place = await self.hass.async_add_executor_job(_place, data)
         for entry in self._async_current_entries(include_ignore=False):
-            if entry is not own and place == await self.hass.async_add_executor_job(
-                _place, entry.data
-            ):
+            taken = await self.hass.async_add_executor_job(_place, entry.data)
+            if taken == place and entry is not self._moving_hub:
                 raise MeterError("already_configured", name=entry.title)
 
 
@@ -175,7 +203,10 @@ def _tidy(data: dict[str, Any]) -> dict[str, Any]:
     if data[CONF_TYPE] == TYPE_SERIAL:
         if data[CONF_BYTESIZE] == 7 and data[CONF_FRAMING] != Framing.ASCII:
             raise MeterError("seven_bits_need_ascii")
-        return data | {CONF_DEVICE: data[CONF_DEVICE].strip()}
+        device = data[CONF_DEVICE].strip()
+        if not device or not device.isprintable():
+            raise MeterError("port_missing")
+        return data | {CONF_DEVICE: device}
     try:
         host, port = parse_host(data[CONF_HOST])
     except ValueError as error:
@@ -192,7 +223,7 @@ def _place(data: Mapping[str, Any]) -> object:
 
 def _title(data: Mapping[str, Any]) -> str:
     if data[CONF_TYPE] == TYPE_SERIAL:
-        # The query of a URL may hold a key.
-        return PurePath(data[CONF_DEVICE].partition("?")[0]).name
+        # A URL may hold a key in its query, or a password before its host.
+        return PurePath(data[CONF_DEVICE].partition("?")[0].rpartition("@")[2]).name
     host = f"[{data[CONF_HOST]}]" if ":" in data[CONF_HOST] else data[CONF_HOST]
     return f"{host}:{data[CONF_PORT]}"

@@ -1,11 +1,11 @@
 """Translates between stored entries and the types of the bus and the meters."""
 
 from collections.abc import Mapping
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from types import MappingProxyType
 from typing import Any
 
-from homeassistant.config_entries import ConfigSubentry
+from homeassistant.config_entries import ConfigEntry, ConfigSubentry
 from homeassistant.const import CONF_DEVICE, CONF_HOST, CONF_PORT, CONF_TYPE
 from homeassistant.util.ulid import ulid_now
 
@@ -30,16 +30,23 @@ from .const import (
     SUBENTRY_METER,
     TYPE_SERIAL,
 )
-from .meters.meter import Identity, Profile
+from .meters.meter import Identity, Meter, Profile
 from .meters.registry import FAMILIES
 
-BAUD_RATES = (9600, 19200, 38400, 4800, 2400, 1200, 57600, 115200, 600, 300)
+SEARCHED_BAUD_RATES = (9600, 19200, 38400, 4800, 2400, 1200, 57600, 115200)
 """The likeliest first."""
+BAUD_RATES = (*SEARCHED_BAUD_RATES, 600, 300)
 PARITIES = ("N", "E", "O")
 STOP_BITS = (1, 2)
-FACTORY_LINES = tuple(
-    dict.fromkeys(line for family in FAMILIES.values() for line in family.factory_lines)
-)
+
+
+def is_factory_setting(settings: LinkSettings, only: type[Meter] | None = None) -> bool:
+    """Return whether meters come with these settings. A gateway's all count."""
+    if isinstance(settings, NetworkSettings):
+        return True
+    line = replace(settings.line, bytesize=8)
+    families = [only] if only else FAMILIES.values()
+    return any(line in family.factory_lines for family in families)
 
 
 def possible_settings(data: Mapping[str, Any]) -> list[LinkSettings]:
@@ -61,13 +68,12 @@ def possible_settings(data: Mapping[str, Any]) -> list[LinkSettings]:
             stopbits=stopbits,
             bytesize=data[CONF_BYTESIZE],
         )
-        for baudrate in choices(CONF_BAUDRATE, BAUD_RATES[:-2])
+        for baudrate in choices(CONF_BAUDRATE, SEARCHED_BAUD_RATES)
         for parity in choices(CONF_PARITY, PARITIES)
         # Modbus has a second stop bit only in place of the parity bit.
         for stopbits in choices(CONF_STOPBITS, STOP_BITS if parity == "N" else (1,))
     ]
-    lines.sort(key=lambda line: line not in FACTORY_LINES)
-    return [
+    candidates: list[LinkSettings] = [
         SerialSettings(
             device=data[CONF_DEVICE],
             line=line,
@@ -76,6 +82,7 @@ def possible_settings(data: Mapping[str, Any]) -> list[LinkSettings]:
         )
         for line in lines
     ]
+    return sorted(candidates, key=lambda settings: not is_factory_setting(settings))
 
 
 def settled_data(data: Mapping[str, Any], settings: LinkSettings) -> dict[str, Any]:
@@ -88,6 +95,11 @@ def settled_data(data: Mapping[str, Any], settings: LinkSettings) -> dict[str, A
         CONF_PARITY: settings.line.parity,
         CONF_STOPBITS: settings.line.stopbits,
     }
+
+
+def used_unit_ids(entry: ConfigEntry) -> list[int]:
+    """Return the addresses of a hub's meters."""
+    return sorted({meter.data[CONF_UNIT_ID] for meter in entry.subentries.values()})
 
 
 def meter_data(unit_id: int, profile: Profile) -> dict[str, Any]:

@@ -1,8 +1,9 @@
 """Lets a hub and its flows use one port, which closes when the last has done."""
 
+import asyncio
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from homeassistant.config_entries import ConfigEntry, ConfigEntryState
 from homeassistant.core import HomeAssistant
@@ -18,6 +19,7 @@ from .const import DOMAIN
 class _Line:
     scheduler: Scheduler
     users: int = 0
+    closed: asyncio.Event = field(default_factory=asyncio.Event)
 
 
 _LINES: HassKey[dict[LinkSettings, _Line]] = HassKey(f"{DOMAIN}_lines")
@@ -29,7 +31,9 @@ async def use_line(
 ) -> AsyncIterator[Scheduler]:
     """Share the line with these settings. Its port opens with the first request."""
     lines = hass.data.setdefault(_LINES, {})
-    if not (line := lines.get(settings)):
+    while (line := lines.get(settings)) and not line.users:
+        await line.closed.wait()
+    if not line:
         line = lines[settings] = _Line(Scheduler(PymodbusLink(settings)))
     line.users += 1
     try:
@@ -37,18 +41,28 @@ async def use_line(
     finally:
         line.users -= 1
         if not line.users:
-            del lines[settings]
-            await line.scheduler.close()
+            try:
+                await line.scheduler.close()
+            finally:
+                del lines[settings]
+                line.closed.set()
 
 
 @asynccontextmanager
 async def hub_paused(hass: HomeAssistant, entry: ConfigEntry) -> AsyncIterator[None]:
-    """Free a hub's port, so that it can be tried with other settings."""
-    was_loaded = entry.state is ConfigEntryState.LOADED
-    if was_loaded:
-        await hass.config_entries.async_unload(entry.entry_id)
+    """Stop a hub and free its port. It starts afresh, once, after the block."""
+    entries = hass.config_entries
     try:
-        yield
+        while True:
+            # The lock waits for a reload that is under way, and holds off the next.
+            async with entry.setup_lock:
+                if entry.state is not ConfigEntryState.LOADED:
+                    yield
+                    return
+            # A hub that is interrupted while it unloads can never be loaded again.
+            await asyncio.shield(
+                hass.async_create_task(entries.async_unload(entry.entry_id))
+            )
     finally:
-        if was_loaded:
-            hass.config_entries.async_schedule_reload(entry.entry_id)
+        # Not at once: Home Assistant stores a flow's result after its step returns.
+        hass.async_create_task(entries.async_reload(entry.entry_id), eager_start=False)

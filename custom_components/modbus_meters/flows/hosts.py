@@ -3,6 +3,7 @@
 from contextlib import suppress
 from ipaddress import ip_address
 import re
+import unicodedata
 from urllib.parse import urlsplit
 
 _HOST_NAME = re.compile(r"\w[\w-]{0,62}(\.\w[\w-]{0,62})*\.?")
@@ -10,11 +11,14 @@ _HOST_NAME = re.compile(r"\w[\w-]{0,62}(\.\w[\w-]{0,62})*\.?")
 
 def parse_host(text: str) -> tuple[str, int | None]:
     """Return the host, and the port if one is named, or raise `ValueError`."""
-    text = text.strip()
+    # Text copied from a web page or a chat can carry invisible format characters.
+    text = "".join(c for c in text if unicodedata.category(c) != "Cf").strip()
+    address = text.split("://", 1)[-1]
+    if not address.isprintable():
+        raise ValueError(text)
     with suppress(ValueError):
-        return str(ip_address(text)), None
-    text = re.sub(r"\s*:\s*(?=\d+/?$)", ":", text)
-    parts = urlsplit(text if "://" in text else f"//{text}")
+        return str(ip_address(address)), None
+    parts = urlsplit("//" + re.sub(r" *: *(?=\d+/?$)", ":", address))
     host, port = parts.hostname or "", parts.port
     if port == 0 or parts.username is not None:
         raise ValueError(text)

@@ -37,6 +37,7 @@ from ..meters.registry import FAMILIES
 
 CONF_FIRST_UNIT_ID = "first_unit_id"
 CONF_LAST_UNIT_ID = "last_unit_id"
+CONF_METERS = "meters"
 DEFAULT_LAST_UNIT_ID = 16
 LONGEST_INTERVAL = 86400
 
@@ -138,6 +139,19 @@ SCAN = vol.Schema(
         vol.Required(CONF_LAST_UNIT_ID, default=DEFAULT_LAST_UNIT_ID): _UNIT_ID,
     }
 )
+
+
+def meters_to_choose(labels: Mapping[int, str]) -> vol.Schema:
+    """Return a list of meters by address, all of them ticked."""
+    options = [
+        selector.SelectOptionDict(value=str(unit_id), label=label)
+        for unit_id, label in labels.items()
+    ]
+    config = selector.SelectSelectorConfig(
+        options=options, multiple=True, mode=selector.SelectSelectorMode.LIST
+    )
+    field = vol.Required(CONF_METERS, default=[option["value"] for option in options])
+    return vol.Schema({field: selector.SelectSelector(config)})
 
 
 def filled(schema: vol.Schema, values: Mapping[str, Any] | None) -> vol.Schema:

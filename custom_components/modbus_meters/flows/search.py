@@ -1,13 +1,17 @@
 """Looks for the line settings that work, and for the meters on a line."""
 
-from collections.abc import Callable, Iterable, Sequence
+import asyncio
+from collections.abc import AsyncIterator, Callable, Sequence
+from contextlib import asynccontextmanager
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from homeassistant.core import HomeAssistant
 
 from ..bus.errors import GarbledReplyError, NoReplyError, RefusedError
-from ..bus.settings import LinkSettings, SerialSettings
-from ..entry_data import FACTORY_LINES
+from ..bus.scheduler import Scheduler
+from ..bus.settings import LinkSettings
+from ..entry_data import is_factory_setting
 from ..lines import use_line
 from ..meters import detection
 from ..meters.errors import MeterError
@@ -15,17 +19,25 @@ from ..meters.meter import Meter, Profile
 from ..meters.registry import FAMILIES
 
 FACTORY_UNIT_IDS = frozenset(family.factory_unit_id for family in FAMILIES.values())
+LONGEST_REST = max(family.pacing.request_interval for family in FAMILIES.values())
 
 type Progress = Callable[[float], None]
+type Failure = MeterError | NoReplyError | RefusedError
 
 
 @dataclass(slots=True)
-class ScanResult:
-    """What answered, by address."""
+class Findings:
+    """What answered, by address, and the settings under which it did."""
 
     settings: LinkSettings
     meters: dict[int, Profile] = field(default_factory=dict)
-    others: dict[int, Exception] = field(default_factory=dict)
+    others: dict[int, Failure] = field(default_factory=dict)
+
+
+class _Contact(NamedTuple):
+    settings: LinkSettings
+    scheduler: Scheduler
+    answered: int | None = None
 
 
 async def find_settings(
@@ -35,44 +47,24 @@ async def find_settings(
     progress: Progress,
 ) -> LinkSettings:
     """Return the first settings under which any of some addresses answers."""
-    if len(candidates) == 1:
-        return candidates[0]
-    likely = [unit_ids[0], *sorted(FACTORY_UNIT_IDS.intersection(unit_ids[1:]))]
-    unlikely = [unit_id for unit_id in unit_ids if unit_id not in likely]
-    usual = [settings for settings in candidates if _is_usual(settings)] or candidates
-    # Every address under every setting would take an hour.
-    rounds = [
-        *((settings, likely) for settings in usual),
-        *((settings, unlikely) for settings in usual),
-        *((settings, likely) for settings in candidates if settings not in usual),
-    ]
-    knocks = sum(len(addresses) for _, addresses in rounds)
-    done = 0
-    failure = NoReplyError("no reply")
-    for settings, addresses in rounds:
-        async with use_line(hass, settings) as scheduler:
-            for unit_id in addresses:
-                try:
-                    if await detection.is_occupied(scheduler, unit_id):
-                        return settings
-                except GarbledReplyError as error:
-                    failure = error
-                done += 1
-                progress(done / knocks)
-    raise failure
+    async with _answering_line(hass, candidates, unit_ids, progress) as contact:
+        return contact.settings
 
 
 async def find_meter(
     hass: HomeAssistant,
     candidates: Sequence[LinkSettings],
     unit_id: int,
-    families: Iterable[type[Meter]] | None,
+    family: type[Meter] | None,
     progress: Progress,
-) -> tuple[LinkSettings, Profile]:
-    """Return the meter at an address, and the settings under which it answers."""
-    settings = await find_settings(hass, candidates, [unit_id], progress)
-    async with use_line(hass, settings) as scheduler:
-        return settings, await detection.detect(scheduler, unit_id, families)
+) -> Findings:
+    """Identify the meter at an address, or raise the reason why there is none."""
+    families = [family] if family else None
+    if family:
+        candidates = sorted(candidates, key=lambda s: not is_factory_setting(s, family))
+    async with _settled_line(hass, candidates, [unit_id], progress) as contact:
+        profile = await detection.detect(contact.scheduler, unit_id, families)
+    return Findings(contact.settings, {unit_id: profile})
 
 
 async def scan(
@@ -80,19 +72,88 @@ async def scan(
     candidates: Sequence[LinkSettings],
     unit_ids: Sequence[int],
     progress: Progress,
-) -> ScanResult:
+) -> Findings:
     """Identify whatever answers at some addresses. Running meters keep their turns."""
-    result = ScanResult(await find_settings(hass, candidates, unit_ids, progress))
-    async with use_line(hass, result.settings) as scheduler:
-        for done, unit_id in enumerate(unit_ids):
-            progress(done / len(unit_ids))
+    start = 0.0 if len(candidates) == 1 else 0.5
+    async with _settled_line(
+        hass, candidates, unit_ids, lambda share: progress(start * share)
+    ) as (settings, scheduler, answered):
+        found = Findings(settings)
+        if not answered:
+            await _rest()
+        for done, unit_id in enumerate(unit_ids, 1):
             try:
-                if await detection.is_occupied(scheduler, unit_id):
-                    result.meters[unit_id] = await detection.detect(scheduler, unit_id)
+                if unit_id == answered or await detection.is_occupied(
+                    scheduler, unit_id
+                ):
+                    found.meters[unit_id] = await detection.detect(scheduler, unit_id)
             except (MeterError, NoReplyError, RefusedError) as error:
-                result.others[unit_id] = error
-    return result
+                found.others[unit_id] = error
+            progress(start + (1 - start) * done / len(unit_ids))
+    return found
 
 
-def _is_usual(settings: LinkSettings) -> bool:
-    return not isinstance(settings, SerialSettings) or settings.line in FACTORY_LINES
+@asynccontextmanager
+async def _settled_line(
+    hass: HomeAssistant,
+    candidates: Sequence[LinkSettings],
+    unit_ids: Sequence[int],
+    progress: Progress,
+) -> AsyncIterator[_Contact]:
+    """Open the line, and search for its settings only if there is a choice."""
+    if len(candidates) == 1:
+        async with use_line(hass, candidates[0]) as scheduler:
+            yield _Contact(candidates[0], scheduler)
+    else:
+        async with _answering_line(hass, candidates, unit_ids, progress) as contact:
+            yield contact
+
+
+@asynccontextmanager
+async def _answering_line(
+    hass: HomeAssistant,
+    candidates: Sequence[LinkSettings],
+    unit_ids: Sequence[int],
+    progress: Progress,
+) -> AsyncIterator[_Contact]:
+    """Hold on to the first line that answers: it knows how long that meter rests."""
+    rounds = _rounds(candidates, unit_ids)
+    knocks = sum(len(addresses) for _, addresses in rounds)
+    done = 0
+    failure = NoReplyError("no reply")
+    await _rest()
+    for settings, addresses in rounds:
+        async with use_line(hass, settings) as scheduler:
+            for unit_id in addresses:
+                try:
+                    answered = await detection.is_occupied(scheduler, unit_id)
+                except GarbledReplyError as error:
+                    answered, failure = False, error
+                if answered:
+                    yield _Contact(settings, scheduler, unit_id)
+                    return
+                done += 1
+                progress(done / knocks)
+            # A hub that waits for its first meter shares this line, and would keep
+            # the port from the next settings.
+            await scheduler.link.close()
+    raise failure
+
+
+def _rounds(
+    candidates: Sequence[LinkSettings], unit_ids: Sequence[int]
+) -> list[tuple[LinkSettings, list[int]]]:
+    """Return what to try, in order. All addresses at all settings would take hours."""
+    likely = [unit_ids[0], *sorted(FACTORY_UNIT_IDS.intersection(unit_ids[1:]))]
+    unlikely = [unit_id for unit_id in unit_ids if unit_id not in likely]
+    usual = [s for s in candidates if is_factory_setting(s)] or candidates
+    return [
+        *((settings, likely) for settings in usual),
+        *((settings, unlikely) for settings in usual),
+        *((settings, likely) for settings in candidates if settings not in usual),
+    ]
+
+
+async def _rest() -> None:
+    """Wait, since the hub or another search may have asked a slow meter just now."""
+    await asyncio.sleep(LONGEST_REST)

@@ -123,6 +123,16 @@ class Eredes(Meter):
         self.write_address = _write_address
         self.history = LoadProfile(self)
 
+    async def identify_again(self, registers: Registers) -> Identity | None:
+        """Do not keep asking for what was withheld at set-up."""
+        known = self.profile.identity
+        if known.serial_number and known.model_id and known.firmware:
+            return await self.identify(registers)
+        # Four bytes in reply to one register still come from no other family.
+        witness = 0x0079 if 0x0016 in self.profile.features["refused"] else 0x0016
+        await registers.get(U32(witness))
+        return known
+
 
 def _candidates(zone: tzinfo, three_phase: bool) -> Iterator[Field]:
     yield from readings.measurements(three_phase=three_phase)

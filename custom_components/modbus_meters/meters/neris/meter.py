@@ -31,6 +31,7 @@ MANUFACTURER = "NERIS"
 MAKER_MARK = b"\0ACA"
 KW_PER_AMPERE = 3 * 0.288
 HIGHEST_PRIMARY = 4500
+CURVE_SELECTION = 0x00B2
 
 
 def _serial_number(data: bytes) -> str | None:
@@ -122,7 +123,8 @@ class Neris(Meter):
             self.clock = clock
         if SCHEDULE.start in self.profile.features["groups"]:
             self.calendar = NerisCalendar(self)
-        self.history = LoadCurves(self)
+        if CURVE_SELECTION in self.profile.features["groups"]:
+            self.history = LoadCurves(self)
 
     def _has(self, field: Field) -> bool:
         return all(

@@ -148,7 +148,7 @@ def settings(meter):
 def em341(meter):
     # What depends on the clock or on an alarm has tests of its own.
     values = dict.fromkeys(("clock_drift", "season", "day_type", "time_slot"), ANY)
-    values["daylight_saving"] = True
+    values |= {"daylight_saving": True, "logger_content": "energy_import"}
     for n, width in ((1, "100_ms"), (2, "30_ms")):
         values |= {
             f"alarm_{n}": False,
@@ -195,8 +195,7 @@ async def test_entities_show_the_meter(rig, code):
     assert (device.manufacturer, device.model) == ("Carlo Gavazzi", NAMES[code])
     assert rig.entities()["power"].unique_id == "gavazzi_241560w-power"
     assert not rig.line.violations
-    # The EM341 has to be told which page of its logger or holidays to show.
-    assert code == 346 or not meter.writes
+    assert not meter.writes
 
 
 @pytest.mark.parametrize("code", [338, 348, 71, 73, 100, 121])

@@ -27,11 +27,6 @@ CHANGES = [
 ]
 
 
-def own_writes(meter):
-    """Leave out the choice of a page of the logger or of the holidays."""
-    return [(address, value) for address, value in written(meter) if address >= 0x6500]
-
-
 async def test_groups_are_written_whole_and_in_order(rig):
     meter = Gavazzi(346)
     keys = [f"{name}_{n}" for name, *_ in CHANGES for n in (1, 2)]
@@ -69,7 +64,7 @@ async def test_a_group_starts_over_when_a_reply_is_lost(rig):
     await rig.set("alarm_delay_1", 9)
 
     assert meter.em341.outputs[0].delay == 9
-    addresses = [address for address, _ in own_writes(meter)]
+    addresses = [address for address, _ in written(meter)]
     assert addresses == [0x6516, 0x6517, *range(0x6516, 0x651B)]
 
 
@@ -85,7 +80,7 @@ async def test_pulses_that_the_meter_cannot_make_are_not_written(rig):
         await rig.set("pulse_width_2", "100_ms")
     with pytest.raises(ServiceValidationError):
         await rig.set("pulse_rate_2", 99)
-    assert not own_writes(meter)
+    assert not written(meter)
 
 
 async def test_each_quantity_that_an_alarm_can_watch(ports):
@@ -166,4 +161,4 @@ async def test_the_clock_is_set_to_the_time_of_the_site(warp, rig, error):
 
     assert abs(meter.em341.clock_error) < 2
     assert abs(rig.value("clock_drift")) <= 2
-    assert (0x6503, 10) in own_writes(meter)
+    assert (0x6503, 10) in written(meter)

@@ -16,7 +16,7 @@ from ..meter import Features, Identity, Meter, Profile, having, usable_serial
 from ..registers import Registers
 from . import em341, readings, settings
 from .calendar import Em341Calendar
-from .logger import Em341Logger
+from .logger import LOGGER_CONTENT, Em341Logger
 from .models import MODELS, OTHER_MAPS, Model
 
 MANUFACTURER = "Carlo Gavazzi"
@@ -99,7 +99,7 @@ class Gavazzi(Meter):
             fields += readings.harmonics(model)
         if model.has_calendar:
             fields += em341.status()
-            offered += em341.settings()
+            offered += (*em341.settings(), LOGGER_CONTENT)
             self.clock = em341.clock(zone)
             self.calendar = Em341Calendar(self)
             self.everyday_keys |= {q.ENERGY_IMPORT.tariff(n).key for n in (3, 4)}

@@ -121,11 +121,11 @@ def plant_contract(meter):
         "power_limit": 6000,
         "power_limit_used": 80.5,
         "demand_management": "critical",
-        "demand_period_type": "critical",
-        "demand_period_start": start.isoformat(),
-        "demand_period_end": end.isoformat(),
-        "demand_period_reduction": 35,
-        "demand_period_limit": 6000,
+        "demand_management_type": "critical",
+        "demand_management_start": start.isoformat(),
+        "demand_management_end": end.isoformat(),
+        "demand_management_reduction": 35,
+        "demand_management_limit": 6000,
         "residual_power_limit": 1150,
         "phase_power_limit": 13_800,
         "disconnector": "connected",
@@ -232,7 +232,10 @@ async def test_what_was_never_set_is_unknown(bare_line):
         "power_export_peak_time",
         "power_import_peak_time_t1",
         "power_import_peak_time_t2",
-        *(f"demand_period_{part}" for part in ("type", "start", "reduction", "limit")),
+        *(
+            f"demand_management_{part}"
+            for part in ("type", "start", "reduction", "limit")
+        ),
     }
     assert {key: values[key] for key in unknown} == dict.fromkeys(unknown)
     assert values["demand_management"] == "inactive"

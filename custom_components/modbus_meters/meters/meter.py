@@ -132,6 +132,10 @@ class Meter(ABC):
     async def probe(cls, registers: Registers, identity: Identity) -> Features:
         """Find out, by reading only, what an identified meter has."""
 
+    async def identify_again(self, registers: Registers) -> Identity | None:
+        """Return who answers now, sparing the meter what it is known to refuse."""
+        return await self.identify(registers)
+
     @property
     def fields(self) -> Sequence[Field]:
         """Return all that is shown, but cannot be changed through its entity."""

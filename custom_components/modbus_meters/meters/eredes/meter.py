@@ -123,6 +123,7 @@ class Eredes(Meter):
         self.write_address = _write_address
         self.history = LoadProfile(self)
 
+    @override
     async def identify_again(self, registers: Registers) -> Identity | None:
         """Do not keep asking for what was withheld at set-up."""
         known = self.profile.identity

@@ -146,17 +146,17 @@ def _demand_management(zone: tzinfo) -> Iterator[Field]:
             else None
         )
     )
-    kind = q.diagnostic("demand_period_type", Kind.OPTION)
+    kind = q.diagnostic("demand_management_type", Kind.OPTION)
     yield option_field(kind, period.map(lambda data: data[0]), _PERIODS)
 
     def moment(start: int) -> Source[object]:
         return period.map(lambda data: decode_clock(data[start:][:CLOCK_SIZE], zone))
 
-    yield Field(q.diagnostic("demand_period_start", Kind.TIME), moment(1))
-    yield Field(q.diagnostic("demand_period_end", Kind.TIME), moment(13))
-    reduction = q.diagnostic("demand_period_reduction", unit="%")
+    yield Field(q.diagnostic("demand_management_start", Kind.TIME), moment(1))
+    yield Field(q.diagnostic("demand_management_end", Kind.TIME), moment(13))
+    reduction = q.diagnostic("demand_management_reduction", unit="%")
     yield Field(reduction, period.map(lambda data: data[25]))
-    limit = q.diagnostic("demand_period_limit", unit="VA")
+    limit = q.diagnostic("demand_management_limit", unit="VA")
     yield Field(limit, period.map(lambda data: int.from_bytes(data[26:])))
 
 

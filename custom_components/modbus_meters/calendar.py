@@ -101,7 +101,7 @@ class MeterCalendar(MeterEntity, CalendarEntity):
     @property
     @override
     def available(self) -> bool:
-        return self._is_readable and self._has_values()
+        return self._is_readable
 
     @property
     @override
@@ -131,18 +131,16 @@ class MeterCalendar(MeterEntity, CalendarEntity):
 
     @callback
     def _refresh(self) -> None:
-        if not self._calendar.is_in_use:
-            self._is_readable = self._has_values()
-            try:
-                if self._is_readable and (new := self._read()) != self._timeline:
-                    self._timeline, self._since = new, dt_util.utcnow()
-            except UnreadableCalendarError:
-                self._is_readable = False
-        self.async_write_ha_state()
-
-    def _has_values(self) -> bool:
+        if self._calendar.is_in_use:
+            return
         values = self._runtime.poller.values
-        return all(values.get(field) is not None for field in self._fields)
+        self._is_readable = all(values.get(field) is not None for field in self._fields)
+        try:
+            if self._is_readable and (timeline := self._read()) != self._timeline:
+                self._timeline, self._since = timeline, dt_util.utcnow()
+        except UnreadableCalendarError:
+            self._is_readable = False
+        self.async_write_ha_state()
 
     def _read(self) -> Timeline | None:
         calendar, values = self._calendar, self._runtime.poller.values

@@ -8,6 +8,7 @@ from homeassistant.helpers import config_validation as cv
 import voluptuous as vol
 
 from ..meters.fields import Pace
+from ..meters.reader import UNAVAILABLE
 from ..meters.registers import Registers
 from ..meters.schedule import TariffCalendar
 from ..meters.schedule.describing import describe_holidays, describe_schedule
@@ -91,8 +92,14 @@ async def _turn(
                 async with runtime.commands.turn() as registers:
                     yield registers
             except Exception:
-                await runtime.async_poll(Pace.SLOW)
+                await _read_afresh(runtime, calendar)
                 raise
-            await runtime.async_poll(Pace.SLOW, Pace.ENERGY)
+            await _read_afresh(runtime, calendar)
     finally:
         runtime.values_changed([calendar.tables])
+
+
+async def _read_afresh(runtime: MeterRuntime, calendar: TariffCalendar) -> None:
+    # A poll that misses one reply keeps the old value, which is now wrong.
+    runtime.poller.publish({calendar.tables: UNAVAILABLE})
+    await runtime.async_poll(Pace.SLOW, Pace.ENERGY)

@@ -295,7 +295,7 @@ class Line:
             if on_burst:
                 self._timers.call_at(end, on_burst, burst, index == len(bursts))
         # A master that took an earlier burst for its answer cannot expect this one.
-        misled = any(not b.foreseeable and b.meter is None for b in self._occupations)
+        misled = any(not busy.foreseeable for busy in self._occupations)
         self._occupy(start, end, meter, foreseeable and start == due and not misled)
         return end
 

@@ -5,6 +5,8 @@ the next transaction id. Its shape is all that identifies it.
 """
 
 from collections import defaultdict, deque
+from collections.abc import Callable
+from enum import Enum, auto
 from typing import NamedTuple
 
 from .link import EXCEPTION_FLAG, Request
@@ -14,27 +16,32 @@ OVERTAKING_TIME = 5.0
 WRITE_OFF_TIME = 30.0
 REFUSAL_COPY_TIME = 1.0
 """Refusals are all alike, so only one that comes this soon is taken for a copy."""
+RETRY_TIME = 1.5
+"""For this long, a doubted request is the next of its kind to be sent."""
 MOST_DEBTS = 8
 KNOWN_REPLIES = 64
+
+
+class _Cause(Enum):
+    """Why a request's reply may still come."""
+
+    UNANSWERED = auto()
+    DOUBTED = auto()
+    """The reply that came may have been another request's."""
+    REPEATED = auto()
+    """The reply that came was like the one before it, and may have been a copy."""
 
 
 class _Debt(NamedTuple):
     request: Request
     since: float
-    is_hunch: bool = False
-    """The request was answered, but perhaps by a copy of an earlier reply."""
-
-    def is_paid_by(self, pdu: bytes) -> bool:
-        return self.request.is_answered_by(pdu) and not (
-            self.is_hunch and _is_refusal(pdu)
-        )
+    cause: _Cause
 
 
 class _Heard(NamedTuple):
     pdu: bytes = b""
     during: Request | None = None
     time: float = 0.0
-    doubted: bool = False
 
 
 class _Account:
@@ -44,6 +51,26 @@ class _Account:
         self.debts: deque[_Debt] = deque(maxlen=MOST_DEBTS)
         self._last = _Heard()
         self._known: dict[Request, bytes] = {}
+        self._retry: tuple[Request, float] | None = None
+
+    def suspect(self, request: Request, cause: _Cause, now: float) -> None:
+        """Keep one debt for a reply that has most likely come, and wait for none."""
+        self._drop(lambda d: d.request == request and d.cause is not _Cause.UNANSWERED)
+        self.debts.append(_Debt(request, now - OVERTAKING_TIME, cause))
+        if cause is _Cause.DOUBTED:
+            self._retry = (request, now + RETRY_TIME)
+
+    def safe_from(self, request: Request) -> float:
+        times = [
+            debt.since + OVERTAKING_TIME
+            for debt in self.debts
+            if debt.request.looks_like(request)
+        ]
+        # Two requests that took turns would hand one doubt to and fro for ever.
+        doubted, until = self._retry or (request, 0)
+        if doubted != request and doubted.pdu[0] == request.pdu[0]:
+            times.append(until)
+        return max(times, default=0.0)
 
     def settle(self, pdu: bytes, now: float) -> None:
         # A copy pays nothing: the reply that is owed may still come.
@@ -52,29 +79,37 @@ class _Account:
         self._last = _Heard(pdu, None, now)
 
     def claim(self, request: Request, pdu: bytes, now: float) -> bool:
-        last = self._last
-        sure = not self._is_copy(request, pdu, now) and self._is_own(request, pdu, now)
-        self._last = _Heard(pdu, request, now, doubted=not sure)
+        last, self._retry = self._last, None
+        is_old = self._write_off(pdu, now)
+        # Where a mix-up would change nothing, the suspicion passes to this request.
+        harmless = _is_refusal(pdu) or pdu in (last.pdu, self._known.get(request))
+        passed_on = harmless and self._drop(
+            lambda debt: (
+                debt.cause is _Cause.REPEATED and debt.request.is_answered_by(pdu)
+            )
+        )
+        sure = not (is_old or self._is_copy(request, pdu, now)) and self._is_own(
+            request, pdu, now
+        )
+        self._last = _Heard(pdu, request, now)
         if not sure:
             return False
         self._known.pop(request, None)
         self._known[request] = pdu
         if len(self._known) > KNOWN_REPLIES:
             del self._known[next(iter(self._known))]
-        own = [debt for debt in self.debts if debt.request == request]
-        if last.doubted and (last.during, last.pdu) == (request, pdu):
-            # The doubted reply was ours after all. Without this, one lost reply
-            # would double every request of a long run that look alike.
-            if own:
-                self.debts.remove(own[-1])
-        elif pdu == last.pdu or (
-            _is_refusal(pdu) and any(debt.is_hunch for debt in self.debts)
-        ):
-            for debt in own:
-                if debt.is_hunch:
-                    self.debts.remove(debt)
-            self.debts.append(_Debt(request, now - OVERTAKING_TIME, is_hunch=True))
+        if passed_on or pdu == last.pdu:
+            self.suspect(request, _Cause.REPEATED, now)
         return True
+
+    def _write_off(self, pdu: bytes, now: float) -> bool:
+        """Give up old debts, and return whether a reply with data may pay one."""
+        old = [debt for debt in self.debts if now - debt.since > WRITE_OFF_TIME]
+        self._drop(old.__contains__)
+        return not _is_refusal(pdu) and any(
+            debt.cause is _Cause.UNANSWERED and debt.request.is_answered_by(pdu)
+            for debt in old
+        )
 
     def _is_copy(self, request: Request, pdu: bytes, now: float) -> bool:
         return (
@@ -86,7 +121,6 @@ class _Account:
         )
 
     def _is_own(self, request: Request, pdu: bytes, now: float) -> bool:
-        self._write_off(now - WRITE_OFF_TIME, keep=[])
         fitting = self._fitting(pdu)
         if any(debt.request.pdu != request.pdu for debt in fitting):
             self.debts.remove(fitting[0])
@@ -94,15 +128,18 @@ class _Account:
         # The device has moved on, so older replies are lost. The same request's
         # stays owed: this reply may have been it, with ours still to come.
         if not _is_refusal(pdu):
-            self._write_off(now - OVERTAKING_TIME, keep=fitting)
+            overtaken = now - OVERTAKING_TIME
+            self._drop(lambda debt: debt.since <= overtaken and debt not in fitting)
         return True
 
     def _fitting(self, pdu: bytes) -> list[_Debt]:
-        return [debt for debt in self.debts if debt.is_paid_by(pdu)]
+        return [debt for debt in self.debts if debt.request.is_answered_by(pdu)]
 
-    def _write_off(self, until: float, keep: list[_Debt]) -> None:
-        for debt in [d for d in self.debts if d.since <= until and d not in keep]:
+    def _drop(self, is_void: Callable[[_Debt], bool]) -> bool:
+        void = list(filter(is_void, self.debts))
+        for debt in void:
             self.debts.remove(debt)
+        return bool(void)
 
 
 class Ledger:
@@ -113,22 +150,16 @@ class Ledger:
 
     def owe(self, request: Request, now: float) -> None:
         """Note that a request's reply may still come."""
-        self._accounts[request.unit_id].debts.append(_Debt(request, now))
+        debt = _Debt(request, now, _Cause.UNANSWERED)
+        self._accounts[request.unit_id].debts.append(debt)
 
     def owe_unless_paid(self, request: Request, now: float) -> None:
         """Note a request whose reply has most likely come, but was doubted."""
-        self.owe(request, now - OVERTAKING_TIME)
+        self._accounts[request.unit_id].suspect(request, _Cause.DOUBTED, now)
 
     def safe_from(self, request: Request) -> float:
         """Return when no overtaken reply can be mistaken for this request's."""
-        return max(
-            (
-                debt.since + OVERTAKING_TIME
-                for debt in self._accounts[request.unit_id].debts
-                if debt.request.looks_like(request)
-            ),
-            default=0.0,
-        )
+        return self._accounts[request.unit_id].safe_from(request)
 
     def settle(self, unit_id: int, pdu: bytes, now: float) -> None:
         """Book a reply that nobody waits for."""

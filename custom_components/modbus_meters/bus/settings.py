@@ -8,8 +8,8 @@ from .link import Timing
 
 SILENCE_CHARACTERS = 3.5
 SHORTEST_SILENCE = 0.00175
-# A gateway does not tell its line's speed; this is the usual one at 8N1.
-GATEWAY_CHARACTER_TIME = 10 / 9600
+# A gateway does not tell its line's speed; this is the usual one, with parity.
+GATEWAY_CHARACTER_TIME = 11 / 9600
 
 
 class Framing(StrEnum):

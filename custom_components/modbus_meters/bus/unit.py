@@ -19,6 +19,8 @@ from .planner import ReadCost
 from .scheduler import Pacing, Priority, Scheduler
 
 BUSY_DELAY = 0.2
+STALL_DELAY = 1.0
+"""Before the third attempt, so that one short stall does not swallow them all."""
 QUALITY_WINDOW = 100
 
 _NO_ANSWER_CODES = frozenset(
@@ -120,7 +122,7 @@ class Unit:
             try:
                 return await self._ask_once(request)
             except (NoReplyError, ConnectionLostError) as error:
-                if isinstance(error, DoubtfulReplyError):
+                if doubted := isinstance(error, DoubtfulReplyError):
                     doubts -= 1
                 else:
                     attempts -= 1
@@ -129,6 +131,8 @@ class Unit:
                     raise
                 if busy:
                     await asyncio.sleep(BUSY_DELAY)
+                elif not doubted and attempts == self.attempts - 2:
+                    await asyncio.sleep(STALL_DELAY)
 
     async def _ask_once(self, request: Request) -> bytes:
         count = self.statistics.count

@@ -9,6 +9,7 @@ from typing import Any
 from ..bus.errors import NoReplyError, RefusedError
 from ..bus.scheduler import Priority
 from .controls import Clock, Reset, Setting, Values, Write
+from .counters import SMALLEST_SLACK
 from .errors import InvalidRequestError, MeterError
 from .fields import Field
 from .poller import Health, Poller
@@ -119,8 +120,8 @@ class Commands:
         if not known or any(after[field] > most(field, seconds) for field in known):
             return False
         # Counters that were small before prove nothing by being small.
-        counted = [field for field in known if before[field]]
-        return heard or not counted or any(after[f] < before[f] for f in counted)
+        counted = [field for field in known if (before[field] or 0) > SMALLEST_SLACK]
+        return heard or all(after[field] < before[field] for field in counted)
 
     async def _require(self, conditions: Iterable[Field]) -> None:
         if reason := await self._unmet(conditions):

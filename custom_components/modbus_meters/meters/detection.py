@@ -14,6 +14,10 @@ ATTEMPTS = 2
 LONGEST_PAUSE = max(family.pacing.pause for family in FAMILIES.values())
 """Whoever answers may be of any family, and needs its pause all the same."""
 KNOCK_PACING = Pacing(timeout=0.55, answer_time=0.04, pause=LONGEST_PAUSE)
+SECOND_KNOCK_PACING = replace(
+    KNOCK_PACING,
+    request_interval=max(f.pacing.request_interval for f in FAMILIES.values()),
+)
 
 
 async def identify(
@@ -60,8 +64,8 @@ async def is_occupied(scheduler: Scheduler, unit_id: int) -> bool:
     """Return quickly whether anything answers; raise if only garbage comes."""
     garbage = None
     # Every HAN port has the first of these, and some other devices ignore function 4.
-    for function in (0x04, 0x03):
-        unit = Unit(scheduler, unit_id, KNOCK_PACING, attempts=1)
+    for function, pacing in ((0x04, KNOCK_PACING), (0x03, SECOND_KNOCK_PACING)):
+        unit = Unit(scheduler, unit_id, pacing, attempts=1)
         try:
             await unit.query(bytes([function, 0, 2, 0, 1]))
         except RefusedError:

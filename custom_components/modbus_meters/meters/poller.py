@@ -139,7 +139,7 @@ class Poller:
                 serial = await registers.get(self.meter.serial_number)
                 if serial == expected.serial_number:
                     return
-            elif (found := await self.meter.identify(registers)) and (
+            elif (found := await self.meter.identify_again(registers)) and (
                 expected.is_same_meter(found)
             ):
                 return

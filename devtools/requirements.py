@@ -1,20 +1,16 @@
-"""Print what the installed Home Assistant needs to start, as a requirements file.
-
-Arguments name further integrations, built-in or ours, whose requirements to include.
-"""
+"""Print what the installed Home Assistant needs to start with the integration."""
 
 from collections.abc import Iterable
 import json
 from pathlib import Path
-import sys
 
 import homeassistant
 from homeassistant.bootstrap import DEFAULT_INTEGRATIONS
 
+from . import DOMAIN, INTEGRATION
+
 CORE = Path(homeassistant.__file__).parent
-FOLDERS = (CORE / "components", Path(__file__).parents[1] / "custom_components")
-CONFIGURED = ("energy", "history", "logbook")
-"""What `devtools.configuration` adds to the integrations that always load."""
+FOLDERS = (CORE / "components", INTEGRATION.parent)
 
 
 def requirements(domains: Iterable[str]) -> set[str]:
@@ -35,8 +31,9 @@ def requirements(domains: Iterable[str]) -> set[str]:
 
 
 def main() -> None:
-    """Print the file."""
-    domains = {*DEFAULT_INTEGRATIONS, *CONFIGURED, *sys.argv[1:]}
+    """Print a requirements file."""
+    # Core's `modbus` is what a shared line runs through.
+    domains = {*DEFAULT_INTEGRATIONS, "recorder", "modbus", DOMAIN}
     print(f"--constraint {(CORE / 'package_constraints.txt').as_uri()}")
     print(*sorted(requirements(domains)), sep="\n")
 

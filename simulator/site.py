@@ -13,7 +13,7 @@ from zoneinfo import ZoneInfo
 from .counters import Flow
 from .families import eredes, gavazzi, hager, neris, socomec
 from .line import Line
-from .load import DAY, HouseholdLoad
+from .load import DAY, HouseholdLoad, Load
 from .meter import Meter
 from .ports import PtyPort, TcpPort
 
@@ -108,12 +108,14 @@ class Site:
     """Meters on one line, but for each E-REDES meter, which needs a line of its own.
 
     `line_settings` are those of the main line, which a lone meter always gets.
+    `loads` says what some meters measure; the others get a household of their own.
     """
 
     def __init__(
         self,
         specs: Sequence[MeterSpec] = DEFAULT_METERS,
         *,
+        loads: Mapping[MeterSpec, Load] | None = None,
         history_days: float = 0,
         fault_rate: float = 0,
         seed: int = 0,
@@ -123,7 +125,8 @@ class Site:
         self.lines: dict[str, Line] = {}
         self.specs: dict[Meter, MeterSpec] = {}
         for spec in specs:
-            meter = _install(spec, history_days, seed, time_zone)
+            load = loads.get(spec) if loads else None
+            meter = _install(spec, load, history_days, seed, time_zone)
             name, settings = MAIN_LINE, line_settings
             if isinstance(meter, eredes.Eredes) and len(specs) > 1:
                 name, settings = f"han{spec.unit_id}", {"stopbits": meter.stopbits}
@@ -174,13 +177,15 @@ class Site:
         }
 
 
-def _install(spec: MeterSpec, history_days: float, seed: int, zone: ZoneInfo) -> Meter:
+def _install(
+    spec: MeterSpec, load: Load | None, history_days: float, seed: int, zone: ZoneInfo
+) -> Meter:
     """Build a meter that has been counting for some years."""
     family = FAMILIES[spec.family]
     random = Random(f"{seed} {spec}")
     # The grid operator's meter sees the whole house; the others, a part of it.
     at_grid = spec.family == "eredes"
-    load = HouseholdLoad(
+    household = HouseholdLoad(
         seed=random.randrange(1000),
         scale=1.0 if at_grid else random.uniform(0.1, 0.25),
         solar_peak=SOLAR_PEAK if at_grid else 0.0,
@@ -189,10 +194,10 @@ def _install(spec: MeterSpec, history_days: float, seed: int, zone: ZoneInfo) ->
         family.models[spec.model],
         serial=family.serial.format(spec.unit_id),
         unit_id=spec.unit_id,
-        load=load,
+        load=load or household,
         **family.zone_options(zone),
     )
-    imported = load.scale * random.uniform(15e6, 30e6)
+    imported = household.scale * random.uniform(15e6, 30e6)
     for flow, share in (
         (Flow.IMPORT, 1.0),
         (Flow.EXPORT, 0.3 if at_grid else 0.0),

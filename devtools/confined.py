@@ -1,0 +1,53 @@
+"""Run Home Assistant so that it stays on this machine and ends with its parent.
+
+This is run by path, which keeps the checkout out of Home Assistant's imports.
+"""
+
+import errno
+import os
+import signal
+import socket
+import sys
+from threading import Thread
+from typing import Any, override
+from unittest.mock import patch
+
+from aiohttp.abc import AbstractResolver, ResolveResult
+from homeassistant import __main__ as home_assistant, bootstrap  # noqa: F401
+from homeassistant.helpers import aiohttp_client
+
+
+class NoNames(AbstractResolver):
+    """Stands in for a resolver that joins mDNS and lets pages fetch icons and maps."""
+
+    @override
+    async def resolve(
+        self, host: str, port: int = 0, family: socket.AddressFamily = socket.AF_INET
+    ) -> list[ResolveResult]:
+        raise OSError(errno.ENETUNREACH, f"This instance does not look up {host}")
+
+    @override
+    async def close(self) -> None:
+        return
+
+    real_close = close
+
+
+def _bind_only_loopback(event: str, args: tuple[Any, ...]) -> None:
+    """Refuse what recovery mode does about a taken port: listen on all addresses."""
+    if event == "socket.bind" and args[0].family in (socket.AF_INET, socket.AF_INET6):
+        host = args[1][0]
+        if host not in ("127.0.0.1", "::1"):
+            raise OSError(errno.EACCES, f"This instance does not listen on {host!r}")
+
+
+def _stop_when_input_ends() -> None:
+    os.read(sys.stdin.fileno(), 1)
+    os.kill(os.getpid(), signal.SIGTERM)
+
+
+if __name__ == "__main__":
+    sys.addaudithook(_bind_only_loopback)
+    Thread(target=_stop_when_input_ends, daemon=True).start()
+    with patch.object(aiohttp_client, "_async_make_resolver", lambda hass: NoNames()):
+        sys.exit(home_assistant.main())

@@ -197,7 +197,7 @@ class MeterRuntime:
         known = self.meter.profile.identity
         unit = self.poller.registers.unit
         with suppress(BusError, MeterError):
-            found = await self.meter.identify(self.poller.registers)
+            found = await self.meter.identify_again(self.poller.registers)
             if (
                 found
                 and known.is_same_meter(found)

@@ -53,7 +53,7 @@ async def start(rig, *meters, **options):
     await rig.start(*meters, **{"options": slow, "settle": 0, **options})
 
 
-async def until(rig, condition, step=5, limit=2 * HOUR):
+async def until(rig, condition, step=5, limit=HOUR):
     for _ in range(int(limit / step)):
         if condition():
             return

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from homeassistant.components.recorder import DOMAIN as RECORDER
 from homeassistant.core import CALLBACK_TYPE, HomeAssistant, callback
 from homeassistant.helpers.recorder import get_instance
+from sqlalchemy.exc import SQLAlchemyError
 
 from .. import issues
 from ..bus.errors import BusError
@@ -125,7 +126,7 @@ class Importer:
 
     def _start_afresh(self) -> None:
         self._resume_at = 0.0
-        self._seen = self.latest = None
+        self._seen = self.latest = self.progress = None
         self._set_obstacle(None)
 
     async def _run(self) -> None:
@@ -149,7 +150,7 @@ class Importer:
             await self._import()
         except HistoryError as error:
             self._meet(error, news)
-        except (BusError, MeterError) as error:
+        except (BusError, MeterError, SQLAlchemyError) as error:
             _LOGGER.debug("History of %s interrupted: %s", self._runtime.name, error)
         else:
             self._seen = news

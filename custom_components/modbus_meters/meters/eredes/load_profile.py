@@ -20,7 +20,7 @@ from ..history.source import (
     DeniedError,
     NotRecordedError,
 )
-from ..history.stamps import DAY, in_order
+from ..history.stamps import LONGEST_OUTAGE, in_order
 from ..meter import Meter
 from ..registers import Registers
 from . import layout
@@ -30,7 +30,6 @@ from .values import ACCESS_DENIED, CLOCK_SIZE, value
 
 CLOCK = 0x0001
 QUARTER_HOUR = 900
-LONGEST_OUTAGE = 366 * DAY
 LONG_INTERVAL = 2
 """An interval in which the clock was set can hold more than a period's energy."""
 FLAGS = (

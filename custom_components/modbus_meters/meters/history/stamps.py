@@ -9,6 +9,7 @@ from itertools import islice
 from .source import HOUR, INVALID_TIME, Entry
 
 DAY = 24 * HOUR
+LONGEST_OUTAGE = 366 * DAY
 LOOK_AHEAD = 192
 """The entries that get a say on whether a jump forward was a true gap."""
 

@@ -1,0 +1,139 @@
+"""The EM341's logger, in each encoding that its document leaves open."""
+
+from datetime import datetime, time, timedelta
+from zoneinfo import ZoneInfo
+
+from homeassistant.exceptions import HomeAssistantError
+import pytest
+
+from simulator.families.gavazzi import Gavazzi, LogFormat
+from simulator.load import HouseholdLoad
+
+from .books import DAY, HOUR, booked, imported, progress, repairs, start, starting
+
+LISBON = ZoneInfo("Europe/Lisbon")
+BEFORE_MIDNIGHT = starting("2025-10-27T23:56:00")
+
+
+def em341(days=4, **log_format):
+    meter = Gavazzi(
+        346,
+        load=HouseholdLoad(solar_peak=600),
+        time_zone=LISBON,
+        log_format=LogFormat(**log_format),
+    )
+    meter.add_energy(1_234_567)
+    meter.run_history(days * DAY)
+    return meter
+
+
+def true_days(meter, key="energy_import"):
+    """Return each day's Wh by the start of its last hour."""
+    return {
+        datetime.combine(day.day + timedelta(1), time(), LISBON).timestamp()
+        - HOUR: day.energy[key]
+        for day in meter.em341.logger.days
+    }
+
+
+async def skip(site, warp, seconds):
+    """Let time pass with Home Assistant stopped."""
+    await site.unload()
+    warp.move_to(datetime.now(LISBON) + timedelta(seconds=seconds))
+    await site.hass.config_entries.async_setup(site.entry.entry_id)
+
+
+async def watch_two_midnights(site, warp):
+    await site.run(7 * 60)
+    await skip(site, warp, DAY - 7 * 60)
+    await site.run(7 * 60)
+    await skip(site, warp, 5 * HOUR)
+
+
+@BEFORE_MIDNIGHT
+@pytest.mark.parametrize(
+    "log_format",
+    [
+        {},
+        {"unit_wh": 1, "newest_first": False, "includes_today": True},
+        {"unit_wh": 10, "cumulative": True, "includes_today": True},
+        {"unit_wh": 1000, "cumulative": True, "newest_first": False},
+    ],
+)
+async def test_days_are_imported_once_they_agree_with_the_counter(
+    site, warp, log_format
+):
+    meter = em341(**log_format)
+    await start(site, meter, settle=60)
+    assert progress(site)["obstacle"] == "history_unproven"
+    assert not await booked(site)
+
+    await watch_two_midnights(site, warp)
+    await imported(site)
+    # The days include the one of 25 hours. A first counter reading is no day's energy.
+    expected = dict([*true_days(meter).items()][log_format.get("cumulative", 0) :])
+    unit = log_format.get("unit_wh", 100)
+    assert await booked(site) == pytest.approx(expected, abs=unit)
+    assert not meter.writes
+    assert not repairs(site)
+
+
+@BEFORE_MIDNIGHT
+async def test_an_unknown_unit_yields_nothing(site, warp):
+    await start(site, em341(unit_wh=25))
+    await watch_two_midnights(site, warp)
+    await site.run(120)
+    assert not await booked(site)
+    with pytest.raises(HomeAssistantError) as raised:
+        await site.action("get_load_profile", start="2025-10-01 00:00")
+    assert raised.value.translation_key == "history_unproven"
+
+
+@BEFORE_MIDNIGHT
+async def test_missed_days_fill_in_and_days_without_power_stay_a_gap(site, warp):
+    meter = em341(unit_wh=1)
+    await start(site, meter)
+    await watch_two_midnights(site, warp)
+    await imported(site)
+
+    await skip(site, warp, 2 * DAY)
+    await imported(site)
+    assert await booked(site) == pytest.approx(true_days(meter), abs=1)
+
+    meter.power_off()
+    await skip(site, warp, 3 * DAY)
+    meter.power_on()
+    await imported(site)
+    await skip(site, warp, DAY)
+    await imported(site)
+    assert await booked(site) == pytest.approx(true_days(meter), abs=1)
+
+    found = await site.action("get_load_profile", start="2025-10-26", end="2025-10-27")
+    (entry,) = found["entries"]
+    assert entry["start"] == "2025-10-26T00:00:00+01:00"
+    assert entry["end"] == "2025-10-27T00:00:00+00:00"
+    assert entry["energy_import"] == int([*true_days(meter).values()][2]) / 1000
+
+
+@BEFORE_MIDNIGHT
+async def test_only_the_selected_counter_is_imported(site, warp):
+    meter = em341(unit_wh=1)
+    meter.em341.logger.content = 1
+    await start(site, meter)
+    await watch_two_midnights(site, warp)
+    await imported(site)
+    days = await booked(site, "energy_export")
+    expected = true_days(meter, "energy_export")
+    assert days == pytest.approx({at: expected[at] for at in days}, abs=1)
+    assert len(days) >= 5
+    assert not await booked(site)
+
+
+async def test_the_select_chooses_what_is_logged(site):
+    meter = em341(0)
+    meter.em341.logger.content = 4
+    await start(site, meter, enable=["logger_content"], settle=30)
+    assert progress(site)["obstacle"] == "history_not_recorded"
+    await site.set("logger_content", "energy_import_t3")
+    assert (meter.em341.logger.by_tariff, meter.em341.logger.content) == (1, 2)
+    assert site.state("logger_content") == "energy_import_t3"

@@ -2,6 +2,7 @@
 
 import asyncio
 from dataclasses import dataclass
+import itertools
 import struct
 
 import pytest
@@ -39,12 +40,12 @@ class Device(WordMeter):
 
     def __init__(self, *, changing=True, **options):
         super().__init__(**options)
-        self.changing = changing
+        self._rest = itertools.count() if changing else itertools.repeat(7)
 
     def words(self, address, count):
         if address >= REFUSED_FROM:
             return {}
-        rest = len(self.requests) if self.changing else 7
+        rest = next(self._rest) % 0x10000
         return {address + n: rest if n else address for n in range(count)}
 
     def write(self, address, words):

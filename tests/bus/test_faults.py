@@ -87,6 +87,16 @@ async def test_a_late_reply_at_any_delay(bench, way):
         assert await wired.read(30) == 30, tenths
 
 
+async def test_a_reply_that_is_a_minute_old_is_not_taken_for_fresh(bench):
+    wired = await bench()
+    unit = wired.unit(attempts=1)
+    wired.line.inject(Fault.LATE_AFTER_NEXT)
+    with pytest.raises(NoReplyError):
+        await unit.read(3, 10, 2, 4)
+    await asyncio.sleep(60)
+    assert await unit.read(3, 10, 2, 4) != wired.line.log[0].reply[2:]
+
+
 async def test_a_copy_that_comes_with_the_next_poll(bench):
     wired = await bench()
     wired.line.inject(Fault.DUPLICATED_AFTER_NEXT)
@@ -136,7 +146,7 @@ async def test_blocks_that_are_all_alike_cost_little(bench):
     device = Device()
     device.words = lambda address, count: dict.fromkeys(range(address, 99), 0)
     wired = await bench(devices=[device])
-    for most_extra in (30, 0):
+    for most_extra in (60, 0):
         device.requests.clear()
         for address in range(30):
             assert [await wired.read(address) for _ in range(4)] == [0] * 4

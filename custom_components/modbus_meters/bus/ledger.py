@@ -82,7 +82,7 @@ class _Account:
         last, self._retry = self._last, None
         is_old = self._write_off(pdu, now)
         # Where a mix-up would change nothing, the suspicion passes to this request.
-        harmless = _is_refusal(pdu) or pdu in (last.pdu, self._known.get(request))
+        harmless = _is_refusal(pdu) or pdu == self._known.get(request)
         passed_on = harmless and self._drop(
             lambda debt: (
                 debt.cause is _Cause.REPEATED and debt.request.is_answered_by(pdu)

@@ -17,7 +17,7 @@ from .errors import (
     UnknownDeviceError,
     UnsupportedModelError,
 )
-from .fields import Field, Pace
+from .fields import Field, Kind, Pace
 from .meter import Identity, Meter
 from .reader import UNAVAILABLE, Reader
 from .registers import Registers
@@ -193,7 +193,7 @@ class Poller:
             if field.quantity.pace is pace
             or (pace is Pace.ENERGY and field.source.steady_runs)
         ]
-        if any(map(self.guard.guards, self._wanted)):
+        if any(self.guard.guards(f) or _is_balance(f) for f in self._wanted):
             if pace is Pace.ENERGY:
                 fields = [*self.guard.witnesses, *fields]
             elif pace is Pace.SLOW and self.meter.max_power_field:
@@ -201,6 +201,7 @@ class Poller:
         return fields
 
     async def _poll_pace(self, pace: Pace) -> None:
+        balances: dict[Field, Any] = {}
         async for readings in self.reader.poll(
             self.registers, pace, lambda: self._fields_of(pace), self.verify
         ):
@@ -211,9 +212,13 @@ class Poller:
                 if self._needs_judging(field, reading)
             }
             self._unjudged |= counters
-            self.publish({f: v for f, v in readings.items() if f not in counters})
+            balances |= {f: v for f, v in readings.items() if _is_balance(f)}
+            later = counters.keys() | balances.keys()
+            self.publish({f: v for f, v in readings.items() if f not in later})
         if self._unjudged:
             await self._judge_counters()
+        if balances:
+            await self._judge_balances(balances)
         if pace is Pace.ENERGY:
             polled = {*self._wanted, *self.guard.witnesses}
             self.guard.forget(self.guard.suspects.keys() - polled)
@@ -243,6 +248,18 @@ class Poller:
         except RefusedError, NoReplyError:
             # Two readings only vouch for each other if they are close in time.
             guard.forget(new)
+
+    async def _judge_balances(self, balances: dict[Field, Any]) -> None:
+        """Publish differences of counters as far as the totals are believed."""
+        if not self.guard.suspects.keys().isdisjoint(self.guard.witnesses):
+            return
+        # The meter may have loaded its counters in the middle of this poll.
+        if zeros := [f for f, v in balances.items() if v == 0 != self.values.get(f)]:
+            try:
+                balances |= await self.reader.read(self.registers, zeros)
+            except RefusedError, NoReplyError:
+                return
+        self._store(balances)
 
     def _store(self, values: Mapping[Field, Any]) -> None:
         changed = []
@@ -285,3 +302,7 @@ class Poller:
         if health is not self.health or another:
             self.health = health
             self._listener.health_changed()
+
+
+def _is_balance(field: Field) -> bool:
+    return field.quantity.kind is Kind.BALANCE

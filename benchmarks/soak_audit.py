@@ -1,0 +1,167 @@
+"""Holds every value that is published against what the simulated meter said."""
+
+from collections import Counter, deque
+from collections.abc import Collection, Iterator
+from contextlib import suppress
+from itertools import product
+import math
+import struct
+import time
+from typing import Any, NamedTuple
+
+from custom_components.modbus_meters.meters.codecs import Span
+from custom_components.modbus_meters.meters.errors import ImplausibleError
+from custom_components.modbus_meters.meters.fields import (
+    COUNTER_KINDS,
+    Field,
+    Kind,
+    Pace,
+)
+from custom_components.modbus_meters.meters.poller import Health, Poller
+from simulator.counters import Flow
+from simulator.meter import Meter
+
+LIVE_AGE = 10.0
+OTHER_AGE = 120.0
+"""The seconds for which an answer may be published; counters wait for their poll."""
+STEP_BACK = 0.0011
+"""A counter keeps its value when a residual steps back by 1 Wh."""
+TOTALS = {"energy_import": Flow.IMPORT, "energy_export": Flow.EXPORT}
+PARTIAL = "energy_import_partial"
+
+
+class _Answer(NamedTuple):
+    time: float
+    addresses: range
+    data: bytes
+
+
+class Audit:
+    """Listens to one meter's true answers, and to its poller."""
+
+    poller: Poller
+
+    def __init__(self, meter: Meter) -> None:
+        self.meter = meter
+        self.counts = Counter[str]()
+        self.findings: list[str] = []
+        self.excused = False
+        """Whether the meter has been switched off, and not been heard since."""
+        self._answers = deque[_Answer]()
+        self._last: dict[Field, float] = {}
+        self._booked = dict[Field, float]()
+        self._start = meter.truth.total(Flow.IMPORT)
+        self._handle = meter.handle
+        meter.handle = self._overhear  # type: ignore[method-assign]
+
+    def values_changed(self, fields: Collection[Field]) -> None:
+        """Check what was just published."""
+        for field in fields:
+            if field not in self.poller.values:
+                self.counts["values_withdrawn"] += not self.excused
+                continue
+            value = self.poller.values[field]
+            self.counts["values"] += 1
+            held = value == self._last.get(field)
+            if not any(_agrees(field, value, t, held) for t in self._answered(field)):
+                if value is None:
+                    self.counts["values_withdrawn"] += 1
+                else:
+                    self._report(f"{field.quantity.ref} was never {value}")
+            if value is not None and field.quantity.kind in COUNTER_KINDS:
+                self._check_counter(field, value)
+
+    def health_changed(self) -> None:
+        """Count the times that a running meter is given up."""
+        if self.poller.health is Health.ANSWERING:
+            self.excused = False
+        elif self.poller.health is not Health.UNREACHABLE:
+            self._report(f"it was taken for {self.poller.health.name}")
+        elif not self.excused:
+            self.counts["dropouts"] += 1
+
+    def counters_judged(self) -> None:
+        """Check that no repair is called for."""
+        for field in self.poller.guard.disputed:
+            self._report(f"{field.quantity.ref} is disputed")
+
+    def close_books(self) -> tuple[float, float]:
+        """Return the kWh imported, and those that the partial counters miss.
+
+        The load has stopped, and the counters have been read since.
+        """
+        for field in self.poller.guard.witnesses:
+            true = self._truth(TOTALS[field.quantity.key])
+            shown = self.poller.values.get(field)
+            if shown is None or abs(shown - true) > field.source.step + 1e-4:
+                self._report(f"{field.quantity.ref} ends at {shown}, not {true}")
+        imported = self._truth(Flow.IMPORT) - self._start / 1000
+        partials = [f for f in self._booked if f.quantity.name == PARTIAL]
+        partials = [f for f in partials if not f.quantity.scope] or partials
+        if not partials:
+            return imported, 0.0
+        missed = imported - sum(self._booked[field] for field in partials)
+        if missed < -1e-4:
+            self._report(f"the partial counters booked {-missed} kWh too much")
+        return imported, missed
+
+    def _overhear(self, request: bytes) -> bytes | None:
+        reply = self._handle(request)
+        if reply and reply[0] in (3, 4):
+            start, count = struct.unpack_from(">HH", request, 1)
+            now = time.time()
+            self._answers.append(_Answer(now, range(start, start + count), reply[2:]))
+            while self._answers[0].time < now - OTHER_AGE:
+                self._answers.popleft()
+        return reply
+
+    def _answered(self, field: Field) -> Iterator[Any]:
+        """Yield what the meter has lately said of a field, the newest first."""
+        spans = field.source.spans
+        live = field.quantity.pace is Pace.LIVE and not field.source.steady_runs
+        since = time.time() - (LIVE_AGE if live else OTHER_AGE)
+        newest = [[next(self._bytes(span, since), b"")] for span in spans]
+        yield from _decodings(field, newest)
+        yield from _decodings(field, [set(self._bytes(span, since)) for span in spans])
+
+    def _bytes(self, span: Span, since: float) -> Iterator[bytes]:
+        for answer in reversed(self._answers):
+            run = answer.addresses
+            if answer.time < since:
+                return
+            if span.address in run and span.addresses.stop <= run.stop:
+                offset = self.poller.meter.rules.size(run.start, span.address)
+                yield answer.data[offset : offset + span.size]
+
+    def _check_counter(self, field: Field, value: float) -> None:
+        quantity = field.quantity
+        last = self._last.get(field, value)
+        self._last[field] = value
+        if value < last and quantity.kind is Kind.LIFETIME:
+            self._report(f"{quantity.ref} fell from {last} to {value}")
+        if quantity.key in TOTALS and value > self._truth(TOTALS[quantity.key]) + 1e-4:
+            self._report(f"{quantity.ref} is ahead of the truth at {value}")
+        if quantity.kind is Kind.RESETTABLE:
+            rise = value if value < last else value - last
+            self._booked[field] = self._booked.get(field, 0) + rise
+
+    def _truth(self, flow: Flow) -> float:
+        return self.meter.truth.total(flow) / 1000
+
+    def _report(self, finding: str) -> None:
+        self.findings.append(f"{self.poller.meter.family}: {finding}")
+
+
+def _decodings(field: Field, choices: list[Any]) -> Iterator[Any]:
+    for parts in product(*choices):
+        if all(parts):
+            with suppress(ImplausibleError):
+                yield field.decode(dict(zip(field.source.spans, parts, strict=True)))
+
+
+def _agrees(field: Field, value: Any, true: Any, held: bool) -> bool:
+    """Compare values; a counter goes on past its register's end."""
+    if value == true or None in (value, true):
+        return bool(value == true)
+    slack = STEP_BACK if held else 1e-4
+    return any(abs(math.remainder(value - true, w)) < slack for w in field.wraps_at)

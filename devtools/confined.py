@@ -16,6 +16,9 @@ from aiohttp.abc import AbstractResolver, ResolveResult
 from homeassistant import __main__ as home_assistant, bootstrap  # noqa: F401
 from homeassistant.helpers import aiohttp_client
 
+_ADDRESSING = frozenset({"socket.bind", "socket.connect", "socket.sendto"})
+_LOOPBACK = frozenset({"127.0.0.1", "::1", "localhost"})
+
 
 class NoNames(AbstractResolver):
     """Stands in for a resolver that joins mDNS and lets pages fetch icons and maps."""
@@ -33,12 +36,12 @@ class NoNames(AbstractResolver):
     real_close = close
 
 
-def _bind_only_loopback(event: str, args: tuple[Any, ...]) -> None:
-    """Refuse what recovery mode does about a taken port: listen on all addresses."""
-    if event == "socket.bind" and args[0].family in (socket.AF_INET, socket.AF_INET6):
+def _keep_to_loopback(event: str, args: tuple[Any, ...]) -> None:
+    """Refuse other addresses. Over a taken port, recovery mode would listen on all."""
+    if event in _ADDRESSING and args[0].family in (socket.AF_INET, socket.AF_INET6):
         host = args[1][0]
-        if host not in ("127.0.0.1", "::1"):
-            raise OSError(errno.EACCES, f"This instance does not listen on {host!r}")
+        if host not in _LOOPBACK:
+            raise OSError(errno.EACCES, f"This instance may not use {host!r}")
 
 
 def _stop_when_input_ends() -> None:
@@ -47,7 +50,7 @@ def _stop_when_input_ends() -> None:
 
 
 if __name__ == "__main__":
-    sys.addaudithook(_bind_only_loopback)
+    sys.addaudithook(_keep_to_loopback)
     Thread(target=_stop_when_input_ends, daemon=True).start()
     with patch.object(aiohttp_client, "_async_make_resolver", lambda hass: NoNames()):
         sys.exit(home_assistant.main())

@@ -13,7 +13,7 @@ from tempfile import TemporaryDirectory
 
 from aiohttp import ClientError
 
-from simulator.site import MeterSpec, Site
+from simulator.site import MeterSpec
 
 from . import DevError, house
 from .client import Client, Json, wait_until
@@ -21,7 +21,8 @@ from .hubs import AddedMeter, add_hub
 from .instance import Instance, free_port, link_integration, run_home_assistant
 
 USUAL_PORT = 8123
-IMPORT_TIMEOUT = 300
+IMPORT_TIMEOUT = 720
+"""If hardly any power has just flowed, the import waits ten minutes for more."""
 
 
 async def set_up_house(client: Client, endpoints: list[Json]) -> None:
@@ -95,10 +96,10 @@ async def _is_imported(client: Client, statistic_ids: list[str]) -> bool:
     return all(len(hours.get(name, ())) >= whole_hours for name in statistic_ids)
 
 
-async def _serve(site: Site, port: int) -> None:
+async def _serve(meters: house.House, port: int) -> None:
     async with AsyncExitStack() as stack:
         folder = Path(stack.enter_context(TemporaryDirectory(prefix="meters-demo-")))
-        endpoints = await stack.enter_async_context(site.serve(folder=folder))
+        endpoints = await stack.enter_async_context(meters.serve(folder))
         link_integration(folder / "config")
         _say("Starting Home Assistant")
         instance = await stack.enter_async_context(
@@ -122,8 +123,8 @@ async def _watch(instance: Instance) -> None:
         await asyncio.sleep(1)
 
 
-async def _serve_until_signal(site: Site, port: int) -> None:
-    serving = asyncio.create_task(_serve(site, port))
+async def _serve_until_signal(meters: house.House, port: int) -> None:
+    serving = asyncio.create_task(_serve(meters, port))
 
     def stop() -> None:
         # A second signal must not cut the cleaning short.
@@ -168,8 +169,8 @@ def main() -> None:
     port = parser.parse_args().port
     try:
         _say(f"Simulating the last {house.HISTORY_DAYS} days")
-        site = house.build_house()
-        asyncio.run(_serve_until_signal(site, port or _default_port()))
+        meters = house.House()
+        asyncio.run(_serve_until_signal(meters, port or _default_port()))
     except* KeyboardInterrupt:
         pass  # nothing was open yet
     except* (DevError, ClientError) as errors:

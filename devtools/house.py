@@ -1,13 +1,16 @@
 """The demo's house, whose meters agree with each other."""
 
-from dataclasses import dataclass
+from collections.abc import AsyncIterator
+from contextlib import AsyncExitStack, asynccontextmanager
+from functools import partial
+from pathlib import Path
 
 from simulator.load import HouseholdLoad, Load, Phase, Sample
 from simulator.site import MeterSpec, Site
 
+from .client import Json
+
 HISTORY_DAYS = 21
-BAUDRATE = 38400
-"""The fastest that all the meters on the main line have, for a short import."""
 
 UTILITY = MeterSpec("eredes", "Kaifa", 1)
 GRID = MeterSpec("neris", "MDVH5381-M", 4)
@@ -29,38 +32,61 @@ CIRCUITS = {
     KITCHEN: HouseholdLoad(seed=2, scale=0.25),
     WORKSHOP: HouseholdLoad(seed=3, scale=0.1),
 }
-CONSUMERS = (*CIRCUITS.values(), HouseholdLoad(seed=4, scale=0.3))
-"""The circuits, and the rest of the house, which has no meter of its own."""
+_UNMETERED = HouseholdLoad(seed=4, scale=0.3)
 _PANELS = HouseholdLoad(seed=5, scale=0, solar_peak=900)
+_WAKING_POWER = 30.0
+_STANDBY_POWER = 8.0
 
 
-@dataclass(frozen=True, slots=True)
-class _Junction:
-    """Loads behind one meter, which may face the other way."""
+def inverter(now: float) -> Sample:
+    """Return what the inverter feeds in; asleep, it draws a little.
 
-    loads: tuple[Load, ...]
-    direction: int = 1
+    A NERIS curve is imported only once it has been checked against some power.
+    """
+    sample = _PANELS(now)
+    sun = -sample.phases[0].active
+    power = sun if sun >= _WAKING_POWER else -_STANDBY_POWER
+    return Sample(
+        tuple(Phase(phase.voltage, power) for phase in sample.phases), sample.frequency
+    )
 
-    def __call__(self, now: float) -> Sample:
-        samples = [load(now) for load in self.loads]
-        phases = tuple(
-            Phase(
-                parts[0].voltage,
-                self.direction * sum(part.active for part in parts),
-                self.direction * sum(part.reactive for part in parts),
-            )
-            for parts in zip(*(sample.phases for sample in samples), strict=True)
+
+def grid(now: float) -> Sample:
+    """Return what the house takes from the grid."""
+    fed = inverter(now)
+    used = [load(now).phases for load in (*CIRCUITS.values(), _UNMETERED)]
+    phases = tuple(
+        Phase(
+            source.voltage,
+            sum(part.active for part in parts) - source.active,
+            sum(part.reactive for part in parts),
         )
-        return Sample(phases, samples[0].frequency)
+        for source, *parts in zip(fed.phases, *used, strict=True)
+    )
+    return Sample(phases, fed.frequency)
 
 
-def build_house() -> Site:
-    """Return the meters, with some weeks in their memory."""
-    everything = _Junction((*CONSUMERS, _PANELS))
-    loads: dict[MeterSpec, Load] = {
-        **CIRCUITS,
-        GRID: everything,
-        UTILITY: everything,
-        SOLAR: _Junction((_PANELS,), direction=-1),
-    }
-    return Site(list(NAMES), loads=loads, history_days=HISTORY_DAYS, baudrate=BAUDRATE)
+class House:
+    """Two serial lines and two gateways, with some weeks in the meters' memory."""
+
+    def __init__(self) -> None:
+        loads: dict[MeterSpec, Load] = {
+            **CIRCUITS,
+            UTILITY: grid,
+            GRID: grid,
+            SOLAR: inverter,
+        }
+        site = partial(Site, loads=loads, history_days=HISTORY_DAYS)
+        self._wired = site([*CIRCUITS, UTILITY])
+        # With a fast line each, the dashboard's two meters are read out at once.
+        self._remote = [site([spec], baudrate=38400) for spec in (GRID, SOLAR)]
+
+    @asynccontextmanager
+    async def serve(self, folder: Path) -> AsyncIterator[list[Json]]:
+        """Open the lines, with the ptys' links in a folder; yield how to connect."""
+        async with AsyncExitStack() as stack:
+            servers = [site.serve(folder=folder, tcp_port=0) for site in self._remote]
+            endpoints = []
+            for server in (self._wired.serve(folder=folder), *servers):
+                endpoints += await stack.enter_async_context(server)
+            yield endpoints

@@ -93,8 +93,9 @@ async def energy_of_a_day(client, statistic_ids, start):
 
 
 def true_energy_of_a_day(load, start):
-    watts = (load(start.timestamp() + 60 * n).total.active for n in range(24 * 60))
-    return sum(watts) / 60_000
+    """Return the kWh that flowed in, and out."""
+    watts = [load(start.timestamp() + 60 * n).total.active for n in range(24 * 60)]
+    return [sum(max(sign * w, 0) for w in watts) / 60_000 for sign in (1, -1)]
 
 
 async def test_it_serves_a_full_dashboard_until_ctrl_c(start):
@@ -114,9 +115,11 @@ async def test_it_serves_a_full_dashboard_until_ctrl_c(start):
         hour = datetime.now(UTC).replace(minute=0, second=0, microsecond=0)
         for days in (1.5, house.HISTORY_DAYS - 1):
             day = hour - timedelta(days=days)
-            bought, sold, produced = await energy_of_a_day(client, sources, day)
-            used = sum(true_energy_of_a_day(load, day) for load in house.CONSUMERS)
-            assert bought - sold + produced == pytest.approx(used, abs=0.05)
+            bought, sold = true_energy_of_a_day(house.grid, day)
+            produced, _ = true_energy_of_a_day(house.inverter, day)
+            assert await energy_of_a_day(client, sources, day) == pytest.approx(
+                [bought, sold, produced], abs=0.02
+            )
     families = {
         name.partition("_")[0]
         for device in devices

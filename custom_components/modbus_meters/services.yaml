@@ -74,3 +74,62 @@ store_and_restart:
   fields:
     device_id: *meter
     confirm: *confirm
+
+get_load_profile:
+  fields:
+    device_id:
+      required: true
+      selector:
+        device:
+          integration: modbus_meters
+    start:
+      required: true
+      selector:
+        datetime:
+    end:
+      selector:
+        datetime:
+
+get_holidays:
+  fields:
+    device_id: &meter
+      required: true
+      selector:
+        device:
+          integration: modbus_meters
+
+get_tariff_schedule:
+  fields:
+    device_id: *meter
+
+set_holidays:
+  fields:
+    device_id: *meter
+    holidays:
+      required: true
+      example: '["2027-01-01", {"date": "2027-12-24", "until": "2027-12-26"}]'
+      selector:
+        object:
+    default_tariff:
+      selector:
+        select:
+          translation_key: default_tariff
+          options: [t1, t2, t3, t4]
+
+set_tariff_schedule:
+  fields:
+    device_id: *meter
+    periods:
+      required: true
+      example: '[{"days": "mon-fri", "from": "07:00", "to": "22:00", "tariff": "t1"}]'
+      selector:
+        object:
+    default_tariff:
+      example: t2
+      selector:
+        select:
+          translation_key: default_tariff
+          options: [t1, t2, t3, t4, none]
+    seasons:
+      selector:
+        object:

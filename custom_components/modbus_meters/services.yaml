@@ -77,11 +77,7 @@ store_and_restart:
 
 get_load_profile:
   fields:
-    device_id:
-      required: true
-      selector:
-        device:
-          integration: modbus_meters
+    device_id: *meter
     start:
       required: true
       selector:
@@ -92,11 +88,7 @@ get_load_profile:
 
 get_holidays:
   fields:
-    device_id: &meter
-      required: true
-      selector:
-        device:
-          integration: modbus_meters
+    device_id: *meter
 
 get_tariff_schedule:
   fields:

@@ -1,7 +1,6 @@
 """Sets up and reconfigures a hub."""
 
 from collections.abc import Mapping
-from os.path import realpath
 from pathlib import PurePath
 from typing import Any, override
 
@@ -17,26 +16,30 @@ from homeassistant.config_entries import (
     SubentryFlowContext,
 )
 from homeassistant.const import CONF_DEVICE, CONF_HOST, CONF_PORT, CONF_TYPE
-from homeassistant.core import callback
+from homeassistant.core import HomeAssistant, callback
 
+from . import port_urls
 from .bus.errors import BusError
 from .bus.settings import Framing
 from .const import (
     CONF_BYTESIZE,
+    CONF_ECHO,
     CONF_FRAMING,
+    CONF_SHARED_CONNECTION,
     DOMAIN,
     SUBENTRY_METER,
     TYPE_NETWORK,
     TYPE_SERIAL,
 )
-from .entry_data import possible_settings, settled_data, used_unit_ids
-from .errors import explain
+from .entry_data import possible_settings, settled_data, stored_profile, used_unit_ids
+from .errors import NeedsOwnLinkError, explain
 from .flows import schemas, search
 from .flows.hosts import parse_host
 from .flows.job import Job
 from .flows.meter import MeterFlow
-from .lines import hub_paused, use_line
+from .lines import hub_paused, usable_settings, use_line
 from .meters.errors import MeterError
+from .meters.registry import FAMILIES
 
 _FORMS = {TYPE_SERIAL: schemas.SERIAL, TYPE_NETWORK: schemas.NETWORK}
 
@@ -151,6 +154,7 @@ class HubFlow(ConfigFlow, domain=DOMAIN):
     async def _async_connect(self) -> dict[str, Any]:
         """Return the hub's data if they work; a hub that moves takes them at once."""
         data = _tidy(self._input)
+        _check_sharing(data, self._moving_hub)
         await self._async_check_unused(data)
         if not (hub := self._moving_hub):
             return await self._async_try(data, [])
@@ -166,13 +170,11 @@ class HubFlow(ConfigFlow, domain=DOMAIN):
         self, data: dict[str, Any], unit_ids: list[int]
     ) -> dict[str, Any]:
         """Open the port. If there are meters, one has to answer, which settles it."""
-        candidates = possible_settings(data)
         if not unit_ids:
-            async with use_line(self.hass, candidates[0]) as scheduler:
-                await scheduler.link.open()
+            await _async_open_port(self.hass, data)
             return data
         found = await search.find_settings(
-            self.hass, candidates, unit_ids, self.async_update_progress
+            self.hass, possible_settings(data), unit_ids, self.async_update_progress
         )
         return settled_data(data, found)
 
@@ -185,18 +187,60 @@ class HubFlow(ConfigFlow, domain=DOMAIN):
 
 
 class HubOptionsFlow(OptionsFlow):
-    """Sets how often a hub's meters are read."""
+    """Sets how often a hub's meters are read, and whether it shares its line."""
 
     async def async_step_init(
         self, user_input: dict[str, Any] | None = None
     ) -> ConfigFlowResult:
-        """Ask for the intervals."""
-        if user_input is not None:
-            return self.async_create_entry(data=user_input)
+        """Ask for the intervals and the kind of connection."""
+        hub = self.config_entry
+        was_shared = hub.data.get(CONF_SHARED_CONNECTION, False)
+        if user_input is None:
+            return self._show_form({**hub.options, CONF_SHARED_CONNECTION: was_shared})
+        options = dict(user_input)
+        # It is kept with the other settings of the connection, whose forms have it too.
+        if (shared := options.pop(CONF_SHARED_CONNECTION)) != was_shared:
+            data = {**hub.data, CONF_SHARED_CONNECTION: shared}
+            try:
+                _check_sharing(data, hub)
+                async with hub_paused(self.hass, hub):
+                    await _async_open_port(self.hass, data)
+                    self.hass.config_entries.async_update_entry(hub, data=data)
+            except (BusError, MeterError) as error:
+                return self._show_form(user_input, *explain(error))
+        return self.async_create_entry(data=options)
+
+    def _show_form(
+        self,
+        values: Mapping[str, Any],
+        reason: str | None = None,
+        details: dict[str, str] | None = None,
+    ) -> ConfigFlowResult:
         return self.async_show_form(
             step_id="init",
-            data_schema=schemas.filled(schemas.OPTIONS, self.config_entry.options),
+            data_schema=schemas.filled(schemas.OPTIONS, values),
+            errors={"base": reason} if reason else None,
+            description_placeholders=details,
         )
+
+
+async def _async_open_port(hass: HomeAssistant, data: Mapping[str, Any]) -> None:
+    settings, *_ = await usable_settings(hass, possible_settings(data))
+    async with use_line(hass, settings) as scheduler:
+        await scheduler.link.open()
+
+
+def _check_sharing(data: Mapping[str, Any], hub: ConfigEntry | None) -> None:
+    """Raise if a hub cannot do with, or without, the shared connection."""
+    if not data[CONF_SHARED_CONNECTION]:
+        if port_urls.is_url(data.get(CONF_DEVICE, "")):
+            raise MeterError("url_needs_shared")
+        return
+    if data.get(CONF_ECHO):
+        raise MeterError("shared_echo")
+    for meter in hub.subentries.values() if hub else ():
+        if FAMILIES[stored_profile(meter).identity.family].needs_own_link:
+            raise NeedsOwnLinkError(meter.title)
 
 
 def _tidy(data: dict[str, Any]) -> dict[str, Any]:
@@ -206,7 +250,8 @@ def _tidy(data: dict[str, Any]) -> dict[str, Any]:
         device = data[CONF_DEVICE].strip()
         if not device or not device.isprintable():
             raise MeterError("port_missing")
-        return data | {CONF_DEVICE: device}
+        shared = data[CONF_SHARED_CONNECTION] or port_urls.is_url(device)
+        return data | {CONF_DEVICE: device, CONF_SHARED_CONNECTION: shared}
     try:
         host, port = parse_host(data[CONF_HOST])
     except ValueError as error:
@@ -214,16 +259,17 @@ def _tidy(data: dict[str, Any]) -> dict[str, Any]:
     return data | {CONF_HOST: host, CONF_PORT: port or data[CONF_PORT]}
 
 
-def _place(data: Mapping[str, Any]) -> object:
+def _place(data: Mapping[str, Any]) -> str:
     """Return what two hubs must not share. A port can have several names."""
     if data[CONF_TYPE] == TYPE_SERIAL:
-        return realpath(data[CONF_DEVICE])
-    return data[CONF_HOST], data[CONF_PORT]
+        return port_urls.place(data[CONF_DEVICE])
+    return port_urls.socket_url(data[CONF_HOST], data[CONF_PORT])
 
 
 def _title(data: Mapping[str, Any]) -> str:
     if data[CONF_TYPE] == TYPE_SERIAL:
-        # A URL may hold a key in its query, or a password before its host.
-        return PurePath(data[CONF_DEVICE].partition("?")[0].rpartition("@")[2]).name
+        device: str = data[CONF_DEVICE]
+        is_url = port_urls.is_url(device)
+        return port_urls.short_name(device) if is_url else PurePath(device).name
     host = f"[{data[CONF_HOST]}]" if ":" in data[CONF_HOST] else data[CONF_HOST]
     return f"{host}:{data[CONF_PORT]}"

@@ -18,6 +18,7 @@ CONF_FEATURES: Final = "features"
 CONF_FRAMING: Final = "framing"
 CONF_IDENTITY: Final = "identity"
 CONF_PARITY: Final = "parity"
+CONF_SHARED_CONNECTION: Final = "shared_connection"
 CONF_STOPBITS: Final = "stopbits"
 CONF_UNIT_ID: Final = "unit_id"
 

@@ -1,7 +1,7 @@
 """Translates between stored entries and the types of the bus and the meters."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, replace
+from dataclasses import asdict, dataclass, replace
 from types import MappingProxyType
 from typing import Any
 
@@ -25,6 +25,7 @@ from .const import (
     CONF_FRAMING,
     CONF_IDENTITY,
     CONF_PARITY,
+    CONF_SHARED_CONNECTION,
     CONF_STOPBITS,
     CONF_UNIT_ID,
     SUBENTRY_METER,
@@ -40,6 +41,21 @@ PARITIES = ("N", "E", "O")
 STOP_BITS = (1, 2)
 
 
+@dataclass(frozen=True, slots=True, kw_only=True)
+class _SharedSerial(SerialSettings):
+    """A serial port behind Home Assistant's shared connection."""
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class _SharedNetwork(NetworkSettings):
+    """A gateway behind Home Assistant's shared connection."""
+
+
+def is_shared(settings: LinkSettings) -> bool:
+    """Return whether a line runs through Home Assistant's shared connection."""
+    return isinstance(settings, _SharedSerial | _SharedNetwork)
+
+
 def is_factory_setting(settings: LinkSettings, only: type[Meter] | None = None) -> bool:
     """Return whether meters come with these settings. A gateway's all count."""
     if isinstance(settings, NetworkSettings):
@@ -51,9 +67,11 @@ def is_factory_setting(settings: LinkSettings, only: type[Meter] | None = None) 
 
 def possible_settings(data: Mapping[str, Any]) -> list[LinkSettings]:
     """Return a hub's settings; several while any is automatic, the likeliest first."""
+    shared = data.get(CONF_SHARED_CONNECTION)
     if data[CONF_TYPE] != TYPE_SERIAL:
+        network = _SharedNetwork if shared else NetworkSettings
         return [
-            NetworkSettings(host=data[CONF_HOST], port=data[CONF_PORT], framing=framing)
+            network(host=data[CONF_HOST], port=data[CONF_PORT], framing=framing)
             for framing in (Framing.TCP, Framing.RTU, Framing.ASCII)
             if data[CONF_FRAMING] in (AUTO, framing)
         ]
@@ -73,8 +91,9 @@ def possible_settings(data: Mapping[str, Any]) -> list[LinkSettings]:
         # Modbus has a second stop bit only in place of the parity bit.
         for stopbits in choices(CONF_STOPBITS, STOP_BITS if parity == "N" else (1,))
     ]
+    serial = _SharedSerial if shared else SerialSettings
     candidates: list[LinkSettings] = [
-        SerialSettings(
+        serial(
             device=data[CONF_DEVICE],
             line=line,
             framing=Framing(data[CONF_FRAMING]),

@@ -11,13 +11,35 @@ from .bus.errors import (
     NoReplyError,
     PortBusyError,
     PortDeniedError,
+    PortError,
     PortMissingError,
     RefusedError,
 )
 from .const import DOMAIN
 from .meters.errors import InvalidRequestError, MeterError
 
+
+class SharedConflictError(PortError):
+    """The shared connection cannot have two sets of settings."""
+
+    def __init__(self) -> None:
+        super().__init__("another integration uses the port with other settings")
+
+
+class SharedUnavailableError(PortError):
+    """Home Assistant's Modbus integration cannot be loaded."""
+
+
+class NeedsOwnLinkError(MeterError):
+    """The shared connection cannot carry what this meter says."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__("needs_own_link", name=name)
+
+
 _BUS_REASONS = (
+    (SharedConflictError, "shared_conflict"),
+    (SharedUnavailableError, "shared_unavailable"),
     (PortMissingError, "port_missing"),
     (PortBusyError, "port_busy"),
     (PortDeniedError, "port_denied"),

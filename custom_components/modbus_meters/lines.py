@@ -1,18 +1,31 @@
 """Lets a hub and its flows use one port, which closes when the last has done."""
 
 import asyncio
-from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from collections.abc import AsyncIterator, Sequence
+from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, cast
 
 from homeassistant.config_entries import ConfigEntry, ConfigEntryState
 from homeassistant.core import HomeAssistant
+from homeassistant.exceptions import ConfigEntryNotReady
+from homeassistant.helpers.importlib import async_import_module
+from homeassistant.requirements import (
+    RequirementsNotFound,
+    async_get_integration_with_requirements,
+)
 from homeassistant.util.hass_dict import HassKey
 
 from .bus.pymodbus_link import PymodbusLink
 from .bus.scheduler import Scheduler
-from .bus.settings import LinkSettings
+from .bus.settings import LinkSettings, SerialSettings
 from .const import DOMAIN
+from .entry_data import is_shared
+from .errors import SharedConflictError, SharedUnavailableError
+from .port_urls import is_socket
+
+if TYPE_CHECKING:
+    from .shared_link import SharedLink
 
 
 @dataclass(slots=True)
@@ -27,16 +40,30 @@ _LINES: HassKey[dict[LinkSettings, _Line]] = HassKey(f"{DOMAIN}_lines")
 
 @asynccontextmanager
 async def use_line(
-    hass: HomeAssistant, settings: LinkSettings
+    hass: HomeAssistant, settings: LinkSettings, hub: ConfigEntry | None = None
 ) -> AsyncIterator[Scheduler]:
-    """Share the line with these settings. Its port opens with the first request."""
+    """Use the line with these settings. Its port opens with the first request."""
+    try:
+        shared = await _shared_link(hass, settings) if is_shared(settings) else None
+    except SharedUnavailableError as error:
+        if not hub:
+            raise
+        raise ConfigEntryNotReady(
+            translation_domain=DOMAIN,
+            translation_key="shared_unavailable",
+            translation_placeholders={"error": str(error)},
+        ) from error
     lines = hass.data.setdefault(_LINES, {})
     while (line := lines.get(settings)) and not line.users:
         await line.closed.wait()
     if not line:
-        line = lines[settings] = _Line(Scheduler(PymodbusLink(settings)))
+        line = lines[settings] = _Line(Scheduler(shared or PymodbusLink(settings)))
     line.users += 1
     try:
+        if shared and hub and hub.subentries:
+            # The meters report a conflict, and recover when it ends.
+            with suppress(SharedConflictError):
+                await cast("SharedLink", line.scheduler.link).connection.hold_for(hub)
         yield line.scheduler
     finally:
         line.users -= 1
@@ -46,6 +73,32 @@ async def use_line(
             finally:
                 del lines[settings]
                 line.closed.set()
+
+
+async def usable_settings(
+    hass: HomeAssistant, candidates: Sequence[LinkSettings]
+) -> Sequence[LinkSettings]:
+    """Leave out the settings that other users of a shared connection rule out."""
+    if not is_shared(first := candidates[0]):
+        return candidates
+    usable = []
+    for settings in candidates:
+        connection = (await _shared_link(hass, settings)).connection
+        with suppress(SharedConflictError):
+            await connection.hold()
+            usable.append(settings)
+            await connection.release()
+    if not usable:
+        raise SharedConflictError
+    all_alike = isinstance(first, SerialSettings) and is_socket(first.device)
+    return usable[:1] if all_alike else usable
+
+
+async def has_other_users(hass: HomeAssistant, settings: LinkSettings) -> bool:
+    """Return whether another integration shares a line."""
+    if not is_shared(settings):
+        return False
+    return (await _shared_link(hass, settings)).connection.has_other_users
 
 
 @asynccontextmanager
@@ -66,3 +119,13 @@ async def hub_paused(hass: HomeAssistant, entry: ConfigEntry) -> AsyncIterator[N
     finally:
         # Not at once: Home Assistant stores a flow's result after its step returns.
         hass.async_create_task(entries.async_reload(entry.entry_id), eager_start=False)
+
+
+async def _shared_link(hass: HomeAssistant, settings: LinkSettings) -> SharedLink:
+    """Load Home Assistant's Modbus integration only for those who need it."""
+    try:
+        await async_get_integration_with_requirements(hass, "modbus")
+        module = await async_import_module(hass, f"{__package__}.shared_link")
+    except (ImportError, RequirementsNotFound) as error:
+        raise SharedUnavailableError(str(error)) from error
+    return cast("SharedLink", module.SharedLink(hass, settings))

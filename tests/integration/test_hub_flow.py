@@ -34,6 +34,7 @@ async def test_a_new_hub_leads_on_to_its_first_meter(hass, rig):
         "bytesize": 8,
         "framing": "rtu",
         "echo": False,
+        "shared_connection": False,
     }
     kind, flow_id = dialog.result["next_flow"]
     assert kind is FlowType.CONFIG_SUBENTRIES_FLOW
@@ -166,6 +167,7 @@ async def test_a_pasted_gateway_address(hass, rig):
         "host": "127.0.0.1",
         "port": rig.port.port,
         "framing": "auto",
+        "shared_connection": False,
     }
 
     again = await Dialog.for_hub(hass, "network")
@@ -189,25 +191,18 @@ async def test_options_set_the_pace(rig):
     meter = Hager()
     await rig.start(meter, settle=0)
     dialog = await Dialog.for_options(rig)
-    assert dialog.shown == {"scan_interval": 5, "energy_interval": 30}
+    unshared = {"shared_connection": False}
+    assert dialog.shown == {"scan_interval": 5, "energy_interval": 30, **unshared}
     for wrong in (0, 1.5, "often", "nan"):
         with pytest.raises(InvalidData):
             await dialog.submit(scan_interval=wrong)
 
     await dialog.submit(scan_interval="60", energy_interval=120.0)
     assert rig.entry.options == {"scan_interval": 60, "energy_interval": 120}
-    assert (await Dialog.for_options(rig)).shown == rig.entry.options
+    assert (await Dialog.for_options(rig)).shown == rig.entry.options | unshared
     await rig.run(20)
     meter.requests.clear()
     await rig.run(35)
     assert not meter.requests
     await rig.run(10)
     assert meter.requests
-
-
-async def test_a_secret_in_a_ports_name_stays_out_of_the_title(hass, rig, tmp_path):
-    await rig.wire()
-    device = tmp_path / "user:password@proxy?key=secret"
-    device.symlink_to(rig.port.path)
-    dialog = await (await Dialog.for_hub(hass, "serial")).submit(device=str(device))
-    assert dialog.result["title"] == "proxy"

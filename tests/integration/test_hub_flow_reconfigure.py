@@ -39,7 +39,11 @@ async def test_the_meters_move_with_their_entities(hass, rig, kind):
     await assert_running(rig)
     assert entity_ids(rig) == before
     if kind == "network":
-        assert rig.entry.data == {"type": "network", **fields}
+        assert rig.entry.data == {
+            "type": "network",
+            "shared_connection": False,
+            **fields,
+        }
         assert rig.entry.title == f"127.0.0.1:{rig.port.port}"
 
 

@@ -7,7 +7,7 @@ from homeassistant.core import HomeAssistant, ServiceCall, callback
 import voluptuous as vol
 
 from ..bus.errors import BusError, NoReplyError, RefusedError
-from ..bus.settings import LineFormat, SerialSettings
+from ..bus.settings import LineFormat, LinkSettings, SerialSettings
 from ..const import (
     CONF_BAUDRATE,
     CONF_PARITY,
@@ -17,9 +17,10 @@ from ..const import (
     LOWEST_UNIT_ID,
 )
 from ..entry_data import PARITIES, STOP_BITS, possible_settings, settled_data
-from ..lines import hub_paused, use_line
+from ..lines import has_other_users, hub_paused, use_line
 from ..meters import detection
 from ..meters.errors import InvalidRequestError, MeterError
+from ..port_urls import is_socket
 from ..runtime import MeterRuntime
 from .common import async_register_risky, offered
 
@@ -85,6 +86,10 @@ async def _set_line_settings(runtime: MeterRuntime, call: ServiceCall) -> None:
     if line not in control.formats:
         options = ", ".join(map(str, control.formats))
         raise InvalidRequestError("invalid_option", value=line, options=options)
+    (settings,) = possible_settings(runtime.entry.data)
+    moved = _port_with(settings, line)
+    if moved and await has_other_users(runtime.hass, settings):
+        raise InvalidRequestError("shared_line_settings")
     async with runtime.commands.turn() as registers:
         # Silence after the write only means something if the meter answers now.
         if await registers.get(control.present) != line:
@@ -94,9 +99,15 @@ async def _set_line_settings(runtime: MeterRuntime, call: ServiceCall) -> None:
         with suppress(NoReplyError):
             if await registers.get(control.present) != line:
                 raise MeterError("not_applied")
-    (settings,) = possible_settings(runtime.entry.data)
-    if isinstance(settings, SerialSettings) and settings.line != line:
-        await _follow(runtime, replace(settings, line=line))
+    if moved:
+        await _follow(runtime, moved)
+
+
+def _port_with(settings: LinkSettings, line: LineFormat) -> SerialSettings | None:
+    """Return what the port has to change to; a gateway is changed by its owner."""
+    if not isinstance(settings, SerialSettings) or is_socket(settings.device):
+        return None
+    return replace(settings, line=line) if settings.line != line else None
 
 
 async def _follow(runtime: MeterRuntime, settings: SerialSettings) -> None:

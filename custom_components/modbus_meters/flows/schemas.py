@@ -24,6 +24,7 @@ from ..const import (
     CONF_FAMILY,
     CONF_FRAMING,
     CONF_PARITY,
+    CONF_SHARED_CONNECTION,
     CONF_STOPBITS,
     CONF_UNIT_ID,
     DEFAULT_ENERGY_INTERVAL,
@@ -83,6 +84,9 @@ class _WholeNumber(selector.NumberSelector):
 
 _UNIT_ID = _WholeNumber(LOWEST_UNIT_ID, HIGHEST_UNIT_ID)
 _INTERVAL = _WholeNumber(1, LONGEST_INTERVAL, UnitOfTime.SECONDS)
+_SHARING = {
+    vol.Required(CONF_SHARED_CONNECTION, default=False): selector.BooleanSelector()
+}
 
 SERIAL = vol.Schema(
     {
@@ -101,6 +105,7 @@ SERIAL = vol.Schema(
             "serial_framing", (Framing.RTU.value, Framing.ASCII.value)
         ),
         vol.Required(CONF_ECHO, default=False): selector.BooleanSelector(),
+        **_SHARING,
     }
 )
 NETWORK = vol.Schema(
@@ -110,12 +115,14 @@ NETWORK = vol.Schema(
         vol.Required(CONF_FRAMING, default=AUTO): _Choice(
             "network_framing", (AUTO, "tcp", "rtu", "ascii")
         ),
+        **_SHARING,
     }
 )
 OPTIONS = vol.Schema(
     {
         vol.Required(CONF_SCAN_INTERVAL, default=DEFAULT_SCAN_INTERVAL): _INTERVAL,
         vol.Required(CONF_ENERGY_INTERVAL, default=DEFAULT_ENERGY_INTERVAL): _INTERVAL,
+        **_SHARING,
     }
 )
 NEW_METER = vol.Schema(

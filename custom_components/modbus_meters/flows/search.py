@@ -11,8 +11,9 @@ from homeassistant.core import HomeAssistant
 from ..bus.errors import GarbledReplyError, NoReplyError, RefusedError
 from ..bus.scheduler import Scheduler
 from ..bus.settings import LinkSettings
-from ..entry_data import is_factory_setting
-from ..lines import use_line
+from ..entry_data import is_factory_setting, is_shared
+from ..errors import NeedsOwnLinkError
+from ..lines import usable_settings, use_line
 from ..meters import detection
 from ..meters.errors import MeterError
 from ..meters.meter import Meter, Profile
@@ -47,6 +48,7 @@ async def find_settings(
     progress: Progress,
 ) -> LinkSettings:
     """Return the first settings under which any of some addresses answers."""
+    candidates = await usable_settings(hass, candidates)
     async with _answering_line(hass, candidates, unit_ids, progress) as contact:
         return contact.settings
 
@@ -60,10 +62,11 @@ async def find_meter(
 ) -> Findings:
     """Identify the meter at an address, or raise the reason why there is none."""
     families = [family] if family else None
+    candidates = await usable_settings(hass, candidates)
     if family:
         candidates = sorted(candidates, key=lambda s: not is_factory_setting(s, family))
     async with _settled_line(hass, candidates, [unit_id], progress) as contact:
-        profile = await detection.detect(contact.scheduler, unit_id, families)
+        profile = await _detect(contact, unit_id, families)
     return Findings(contact.settings, {unit_id: profile})
 
 
@@ -74,10 +77,12 @@ async def scan(
     progress: Progress,
 ) -> Findings:
     """Identify whatever answers at some addresses. Running meters keep their turns."""
+    candidates = await usable_settings(hass, candidates)
     start = 0.0 if len(candidates) == 1 else 0.5
     async with _settled_line(
         hass, candidates, unit_ids, lambda share: progress(start * share)
-    ) as (settings, scheduler, answered):
+    ) as contact:
+        settings, scheduler, answered = contact
         found = Findings(settings)
         if not answered:
             await _rest()
@@ -86,11 +91,20 @@ async def scan(
                 if unit_id == answered or await detection.is_occupied(
                     scheduler, unit_id
                 ):
-                    found.meters[unit_id] = await detection.detect(scheduler, unit_id)
+                    found.meters[unit_id] = await _detect(contact, unit_id)
             except (MeterError, NoReplyError, RefusedError) as error:
                 found.others[unit_id] = error
             progress(start + (1 - start) * done / len(unit_ids))
     return found
+
+
+async def _detect(
+    contact: _Contact, unit_id: int, families: Sequence[type[Meter]] | None = None
+) -> Profile:
+    identity = await detection.identify(contact.scheduler, unit_id, families)
+    if is_shared(contact.settings) and FAMILIES[identity.family].needs_own_link:
+        raise NeedsOwnLinkError(identity.title)
+    return await detection.probe(contact.scheduler, unit_id, identity)
 
 
 @asynccontextmanager

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Mapping
 
 from ..bus.errors import GarbledReplyError
+from ..errors import NeedsOwnLinkError
 from ..meters.errors import AccessDeniedError, MeterError
 from ..meters.meter import Profile
 from .search import Failure
@@ -41,6 +42,9 @@ def why_no_meter(others: Mapping[int, Failure]) -> Failure:
     errors = list(others.values())
     if not errors:
         return MeterError("nothing_found")
+    for error in errors:
+        if isinstance(error, NeedsOwnLinkError):
+            return error
     if any(isinstance(error, AccessDeniedError) for error in errors):
         return AccessDeniedError()
     if all(isinstance(error, GarbledReplyError) for error in errors):

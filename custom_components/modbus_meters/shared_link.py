@@ -1,0 +1,197 @@
+"""A link through Home Assistant's shared Modbus connection.
+
+The connection has one timeout for all its users, of ten seconds unless one of them
+names another. Ours is kept here instead, so that it changes nothing for the others.
+"""
+
+import asyncio
+from collections.abc import Coroutine
+import logging
+import struct
+from typing import Any
+
+from homeassistant.core import HomeAssistant
+from modbus_connection import (
+    ModbusConnectionError,
+    ModbusError,
+    ModbusExceptionError,
+    ModbusProtocolError,
+    ModbusUnit,
+)
+from tmodbus.exceptions import InvalidResponseError
+
+from .bus.errors import (
+    ConnectionLostError,
+    DoubtfulReplyError,
+    ExceptionCode,
+    GarbledReplyError,
+    NoReplyError,
+    PortError,
+)
+from .bus.ledger import Ledger
+from .bus.link import EXCEPTION_FLAG, MAX_PDU_SIZE, Request
+from .bus.pymodbus_link import NETWORK_ALLOWANCE, REOPEN_DELAY, SETTLE_TIME, STALL_TIME
+from .bus.settings import LinkSettings, NetworkSettings, SerialSettings
+from .const import DOMAIN
+from .port_urls import is_socket
+from .shared_connection import SharedConnection
+
+_LOGGER = logging.getLogger(__name__)
+
+HUNG_AFTER = 60.0
+"""A network connection on which nothing has answered for this long may be dead."""
+
+_GATEWAY_CODES = (ExceptionCode.GATEWAY_PATH, ExceptionCode.GATEWAY_TARGET)
+
+
+class SharedLink:
+    """Takes turns with other integrations on one serial port or gateway."""
+
+    def __init__(self, hass: HomeAssistant, settings: LinkSettings) -> None:
+        self.connection = SharedConnection(hass, settings)
+        if isinstance(settings, SerialSettings) and is_socket(settings.device):
+            settings = NetworkSettings(host="", port=0, framing=settings.framing)
+        self.timing = settings.timing
+        self.last_sent = hass.loop.time()
+        self._hass = hass
+        self._now = hass.loop.time
+        self._behind_gateway = isinstance(settings, NetworkSettings)
+        self._ledger = Ledger()
+        self._quiet_until = self._now() + SETTLE_TIME
+        self._silent_since: float | None = None
+        self._open_failure: tuple[PortError, float] | None = None
+        self._on_wire: asyncio.Task[bytes] | None = None
+
+    async def open(self) -> None:
+        """Join the connection, and open its port unless it is open."""
+        if self.connection.is_open:
+            return
+        if self._open_failure and self._now() < self._open_failure[1]:
+            raise self._open_failure[0].with_traceback(None)
+        try:
+            await self.connection.await_turn()
+        except PortError as error:
+            self._open_failure = (error, self._now() + REOPEN_DELAY)
+            raise
+
+    async def close(self) -> None:
+        """Leave the connection, which stays open for its other users."""
+        try:
+            if self._on_wire:
+                await asyncio.wait([self._on_wire])
+        finally:
+            await self.connection.release()
+
+    def safe_from(self, request: Request) -> float:
+        """Return the loop time from which a request's reply can be told apart."""
+        return max(self._ledger.safe_from(request), self._quiet_until)
+
+    async def exchange(self, request: Request, timeout: float) -> bytes:
+        """Send a request and return the PDU that surely answers it."""
+        await self.open()
+        if self._behind_gateway:
+            # The library does not know how slow the line behind a gateway is.
+            await self.connection.keep_silence(self.timing.silence)
+        unit = await self.connection.unit(request.unit_id)
+        # Turns are given in order, so the request goes out when the first task ends.
+        turn = self._start(self.connection.await_turn())
+        reply = self._start(_send(unit, request.pdu))
+        try:
+            await turn
+        except BaseException:
+            if reply.cancel():
+                self._ledger.owe(request, self._now())
+            raise
+        self.last_sent = self._now()
+        # Were this cancelled with its caller, the next user would talk over the reply.
+        self._on_wire = self._start(self._receive(request, reply, timeout))
+        await asyncio.wait([self._on_wire])
+        return self._on_wire.result()
+
+    async def _receive(
+        self, request: Request, reply: asyncio.Task[bytes], timeout: float
+    ) -> bytes:
+        wire_time = self.timing.wire_time(
+            len(request.pdu), request.reply_size or MAX_PDU_SIZE
+        )
+        timeout += STALL_TIME if self.connection.is_local else NETWORK_ALLOWANCE
+        try:
+            async with asyncio.timeout(timeout + wire_time):
+                pdu = await reply
+        except TimeoutError:
+            self._ledger.owe(request, self._now())
+            await self._reconnect_if_hung()
+            raise NoReplyError("no reply") from None
+        except ModbusConnectionError, OSError:
+            self._ledger.owe(request, self._now())
+            raise ConnectionLostError from None
+        except ModbusError:
+            pdu = b""
+        _LOGGER.debug(
+            "Asked %d %s, got %s", request.unit_id, request.pdu.hex(), pdu.hex()
+        )
+        self._silent_since = None
+        try:
+            return self._check(request, pdu)
+        except NoReplyError:
+            # The true reply may follow, and must not meet our next request.
+            self._quiet_until = self._now() + STALL_TIME + wire_time
+            raise
+
+    def _check(self, request: Request, pdu: bytes) -> bytes:
+        now = self._now()
+        if not request.is_answered_by(pdu):
+            if pdu:
+                self._ledger.settle(request.unit_id, pdu, now)
+            self._ledger.owe(request, now)
+            raise GarbledReplyError("only garbled or foreign bytes came")
+        if pdu[0] & EXCEPTION_FLAG and pdu[1] in _GATEWAY_CODES:
+            # The gateway has given up, but the device may still answer.
+            self._ledger.owe(request, now)
+        elif not self._ledger.claim(request, pdu, now):
+            self._ledger.owe_unless_paid(request, now)
+            raise DoubtfulReplyError("the reply may belong to an earlier request")
+        return pdu
+
+    async def _reconnect_if_hung(self) -> None:
+        if self._silent_since is None:
+            self._silent_since = self._now()
+        elif self._now() - self._silent_since > HUNG_AFTER:
+            self._silent_since = None
+            if not self.connection.is_local:
+                await self.connection.reconnect_if_alone()
+
+    def _start[T](self, work: Coroutine[Any, Any, T]) -> asyncio.Task[T]:
+        task = self._hass.async_create_background_task(work, f"{DOMAIN} exchange")
+        # Nobody reads the outcome of an exchange whose caller has been cancelled.
+        task.add_done_callback(lambda task: task.cancelled() or task.exception())
+        return task
+
+
+async def _send(unit: ModbusUnit, pdu: bytes) -> bytes:
+    """Make the library's call for a PDU, and return the PDU that was replied."""
+    function, (address, number) = pdu[0], struct.unpack_from(">HH", pdu.ljust(5), 1)
+    try:
+        match function:
+            case 0x03:
+                words = await unit.read_holding_registers(address, number)
+            case 0x04:
+                words = await unit.read_input_registers(address, number)
+            case 0x06:
+                await unit.write_register(address, number)
+                return pdu
+            case 0x10:
+                values = struct.unpack_from(f">{number}H", pdu, 6)
+                await unit.write_registers(address, list(values))
+                return pdu[:5]
+            case _:
+                raise ModbusExceptionError(ExceptionCode.ILLEGAL_FUNCTION)
+    except ModbusExceptionError as refusal:
+        return bytes([function | EXCEPTION_FLAG, refusal.exception_code or 0])
+    except ModbusProtocolError as error:
+        # A sound frame of another size: a late reply, or one that gives away a
+        # meter that needs a link of its own. Its subclasses are for broken frames.
+        if type(error.__cause__) is InvalidResponseError:
+            return error.__cause__.response_bytes
+        raise
+    return struct.pack(f">BB{number}H", function, 2 * number, *words)

@@ -47,7 +47,7 @@ async def async_setup_entry(hass: HomeAssistant, entry: HubEntry) -> bool:
     entry.async_on_unload(resources.aclose)
     resources.push_async_callback(store.async_save)
     settings = possible_settings(entry.data)[0]
-    scheduler = await resources.enter_async_context(use_line(hass, settings))
+    scheduler = await resources.enter_async_context(use_line(hass, settings, entry))
     coordinator = entry.runtime_data = HubCoordinator(hass, entry, scheduler, store)
 
     hub = dr.async_get(hass).async_get_or_create(

@@ -70,7 +70,7 @@ class Result:
     counts: Counter[str] = field(default_factory=Counter)
     findings: list[str] = field(default_factory=list)
     imported: float = 0
-    missed_by_partials: float = 0
+    missed_by_partials: dict[str, float] = field(default_factory=dict)
     memory: list[int] = field(default_factory=list)
     """The bytes in use at each checkpoint, if allocations are being traced."""
 
@@ -252,7 +252,10 @@ def _add_up(result: Result, audits: list[Audit]) -> None:
     for audit in audits:
         imported, missed = audit.close_books()
         result.imported += imported
-        result.missed_by_partials += missed
+        family = audit.poller.meter.family
+        result.missed_by_partials[family] = missed + result.missed_by_partials.get(
+            family, 0
+        )
         result.counts += audit.counts
         result.findings += audit.findings
     if result.memory and (growth := result.memory[-1] - result.memory[2]) > MOST_GROWTH:
@@ -280,7 +283,8 @@ def main() -> int:
     for name, number in sorted(result.counts.items()):
         print(f"{name.replace('_', ' ')}: {number}")
     print(f"imported: {result.imported:.3f} kWh")
-    print(f"missed by partial counters: {result.missed_by_partials:.3f} kWh")
+    for family, missed in result.missed_by_partials.items():
+        print(f"missed by partial counters, {family}: {missed:.3f} kWh")
     print("memory in kB:", *(size // 1000 for size in result.memory))
     print(f"findings: {len(result.findings)}", *result.findings[:20], sep="\n  ")
     return bool(result.findings)

@@ -24,6 +24,8 @@ from simulator.meter import Meter
 LIVE_AGE = 10.0
 OTHER_AGE = 120.0
 """The seconds for which an answer may be published; counters wait for their poll."""
+STEADY_AGE = 600.0
+"""The same for a part that live values reuse, such as the contracted power."""
 STEP_BACK = 0.0011
 """A counter keeps its value when a residual steps back by 1 Wh."""
 TOTALS = {"energy_import": Flow.IMPORT, "energy_export": Flow.EXPORT}
@@ -111,20 +113,21 @@ class Audit:
             start, count = struct.unpack_from(">HH", request, 1)
             now = time.time()
             self._answers.append(_Answer(now, range(start, start + count), reply[2:]))
-            while self._answers[0].time < now - OTHER_AGE:
+            while self._answers[0].time < now - STEADY_AGE:
                 self._answers.popleft()
         return reply
 
     def _answered(self, field: Field) -> Iterator[Any]:
         """Yield what the meter has lately said of a field, the newest first."""
         spans = field.source.spans
-        live = field.quantity.pace is Pace.LIVE and not field.source.steady_runs
-        since = time.time() - (LIVE_AGE if live else OTHER_AGE)
-        newest = [[next(self._bytes(span, since), b"")] for span in spans]
+        newest = [[next(self._bytes(field, span), b"")] for span in spans]
         yield from _decodings(field, newest)
-        yield from _decodings(field, [set(self._bytes(span, since)) for span in spans])
+        yield from _decodings(field, [set(self._bytes(field, span)) for span in spans])
 
-    def _bytes(self, span: Span, since: float) -> Iterator[bytes]:
+    def _bytes(self, field: Field, span: Span) -> Iterator[bytes]:
+        age = LIVE_AGE if field.quantity.pace is Pace.LIVE else OTHER_AGE
+        steady = span.addresses in field.source.steady_runs
+        since = time.time() - (STEADY_AGE if steady else age)
         for answer in reversed(self._answers):
             run = answer.addresses
             if answer.time < since:
@@ -164,4 +167,5 @@ def _agrees(field: Field, value: Any, true: Any, held: bool) -> bool:
     if value == true or None in (value, true):
         return bool(value == true)
     slack = STEP_BACK if held else 1e-4
-    return any(abs(math.remainder(value - true, w)) < slack for w in field.wraps_at)
+    wraps = field.wraps_at or ((math.inf,) if held else ())
+    return any(abs(math.remainder(value - true, wrap)) < slack for wrap in wraps)

@@ -73,6 +73,10 @@ def test_a_partial_counter_does_not_freeze_on_a_meter_whose_total_is_zero():
     assert judge(guard, *[0] * 5, field=PARTIAL)[-1] == 0
 
 
+def test_the_reset_of_a_very_small_counter_is_not_taken_for_rounding():
+    assert judge(guard_at(500, 0.006), *[0.003] * 4, field=PARTIAL)[-1] == 0.003
+
+
 def test_a_clock_that_was_set_back_does_not_freeze_a_counter():
     assert judge(guard_at(500), 501, 501.1, 501.2, 501.3, start=-9000)[-1] == 501.3
 

@@ -164,6 +164,16 @@ async def test_a_reset_is_carried_out_exactly_once(rig, family, fault):
     assert len(set(meter.writes)) == len(meter.writes)
 
 
+async def test_a_stray_exception_does_not_fail_a_command(rig):
+    meter = used(Gavazzi)
+    await rig.start(meter)
+    rig.line.inject(Fault.STRAY_EXCEPTION, when=is_write)
+    await rig.set("tariff_select", "t2")
+    rig.line.inject(Fault.STRAY_EXCEPTION, when=is_write)
+    await rig.press("reset_partial")
+    assert (meter.tariff, rig.value("energy_import_partial")) == (2, 0)
+
+
 async def test_a_lost_reset_is_noticed_on_a_counter_that_was_small(rig):
     meter = used(Socomec, 0.02)
     await rig.start(meter)

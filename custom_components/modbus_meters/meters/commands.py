@@ -6,7 +6,7 @@ from contextlib import asynccontextmanager, suppress
 from datetime import datetime
 from typing import Any
 
-from ..bus.errors import NoReplyError, RefusedError
+from ..bus.errors import ExceptionCode, NoReplyError, RefusedError
 from ..bus.scheduler import Priority
 from .controls import Clock, Reset, Setting, Values, Write
 from .counters import SMALLEST_SLACK
@@ -51,7 +51,8 @@ class Commands:
                 need for need in setting.requires if not self._poller.values.get(need)
             )
             # An acknowledgement proves little, and its loss even less.
-            await _attempt(setting.write(registers, value))
+            if not await _attempt(setting.write(registers, value)):
+                await _attempt(setting.write(registers, value))
             for check in range(CHECKS):
                 await asyncio.sleep(CHECK_DELAY * bool(check))
                 if (await self.read([setting.field]))[setting.field] == value:
@@ -138,10 +139,19 @@ class Commands:
         return None
 
 
-async def _attempt(write: Awaitable[None]) -> None:
-    """Send a write whose effect, not its reply, will be judged."""
-    with suppress(RefusedError, NoReplyError):
-        await write
+async def _attempt(write: Awaitable[None]) -> bool:
+    """Send a write whose effect will be judged; False asks for another attempt."""
+    try:
+        with suppress(NoReplyError):
+            await write
+    except RefusedError as refusal:
+        return not _may_be_stray(refusal)
+    return True
+
+
+def _may_be_stray(refusal: RefusedError) -> bool:
+    """Return whether a gateway may have sent this by mistake."""
+    return refusal.code == ExceptionCode.ILLEGAL_FUNCTION
 
 
 async def _send_once(
@@ -159,6 +169,8 @@ async def _send_once(
             lost_in_a_row += 1
             if lost_in_a_row > RESET_ROUNDS:
                 raise
-        except RefusedError:
-            break
+        except RefusedError as refusal:
+            if not _may_be_stray(refusal):
+                break
+            lost.append(write)
     return tuple(lost)

@@ -25,6 +25,8 @@ LASTING_READINGS = 4
 LASTING_TIME = 15.0
 DISPUTE_TIME = 120.0
 SMALLEST_SLACK = 0.01
+STEP_BACK = 0.00105
+"""Some meters' finest registers have been seen to go back by 1 Wh."""
 NEAR_END = 0.9
 """After a gap, a fall is only a roll-over in the last tenth of a counter's range."""
 NEAR_START = 0.1
@@ -187,10 +189,12 @@ class CounterGuard:
         routine = self.most_counted_in(field, min(now - last.time, ROUTINE_TIME))
         possible = self.most_counted_in(field, now - last.time)
         shown = last.value - last.offset
-        for turn, likely in _turns(field, shown - slack, reading):
+        # A wider margin would hide the reset of a counter that was small.
+        back = slack if field.quantity.kind is Kind.LIFETIME else STEP_BACK
+        for turn, likely in _turns(field, shown - back, reading):
             offset = last.offset + turn
             rise = reading + turn - shown
-            if not -slack <= rise <= (possible if likely else routine) + slack:
+            if not -back <= rise <= (possible if likely else routine) + slack:
                 continue
             if reading == 0 < last.value and last.value > last.offset:
                 # Counters also read zero after a reset and after a power cut.

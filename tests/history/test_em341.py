@@ -129,6 +129,20 @@ async def test_only_the_selected_counter_is_imported(site, warp):
     assert not await booked(site)
 
 
+@BEFORE_MIDNIGHT
+async def test_a_logger_that_stops_agreeing_is_no_longer_imported(site, warp):
+    meter = em341(1, cumulative=True)
+    await start(site, meter, settle=15 * 60)
+    before = await booked(site)
+    assert len(before) == 1
+
+    meter.em341.logger.format = LogFormat(cumulative=True, unit_wh=25)
+    await skip(site, warp, DAY - 15 * 60)
+    await site.run(15 * 60)
+    assert progress(site)["obstacle"] == "history_unproven"
+    assert await booked(site) == before
+
+
 async def test_the_select_chooses_what_is_logged(site):
     meter = em341(0)
     meter.em341.logger.content = 4

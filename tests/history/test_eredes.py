@@ -333,6 +333,14 @@ async def test_only_quarter_hours_are_netted(site):
     assert site.state("energy_net_last_quarter_hour") == "unknown"
 
 
+@NOON
+async def test_a_profile_without_energy_is_left_alone(site):
+    meter = emi(2, columns=(19,))
+    await start(site, meter, settle=30)
+    assert progress(site)["obstacle"] == "history_not_recorded"
+    assert not profile_requests(meter)
+
+
 @starting("2023-08-04T11:16:00")
 async def test_the_captured_reply(site):
     request = bytes.fromhex("01 44 06 01 83ad")

@@ -198,6 +198,15 @@ async def test_power_cuts_clock_changes_and_new_settings(site):
         first, quantity=Quantity.Q1
     )
 
+    # Keeping current does not walk through all the records again.
+    oldest_record = bytes.fromhex("03 1001 0006")
+    assert oldest_record in meter.requests
+    meter.requests.clear()
+    await site.run(10 * 60)
+    assert ring_reads(meter)
+    assert oldest_record not in meter.requests
+    assert await booked(site) == hours
+
 
 @starting("2025-06-10T18:30:00")
 async def test_setting_the_clock_back_over_an_hours_end_loses_nothing(site):

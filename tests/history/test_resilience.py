@@ -257,7 +257,7 @@ async def test_another_meter_in_its_place_adds_nothing(site):
         meter.serial = "2100999999"
 
     after_requests(meter, 3, replace)
-    await begin(site, meter)
+    await start(site, meter)
     await site.run(11 * 60)
     assert not await booked(site)
     assert repairs(site) == ["other_meter"]
@@ -308,11 +308,27 @@ async def test_a_gateway_without_the_vendor_functions(site, caplog, treatment):
 @NOON
 async def test_a_denied_profile_is_asked_for_once(site):
     meter = emi(3, denied=[0x0080], silence_after_error=35)
-    await begin(site, meter)
+    await site.add_hub(meter)
+    await site.set_options(scan_interval=60, energy_interval=300)
+    await site.add_meter(1)
     await site.run(16 * 60)
     assert repairs(site) == ["history_denied"]
     assert [code for _, code in meter.refusals] == [0x81]
     assert site.value("voltage_l1") > 200
+
+
+@NOON
+async def test_a_port_that_closes_altogether_has_one_repair(site):
+    meter = emi(3)
+    await start(site, meter)
+    await imported(site)
+    meter.deny_all = True
+    await site.run(150)
+    assert repairs(site) == ["access_denied"]
+    meter.deny_all = False
+    await site.run(120)
+    assert site.state("history_progress") == "100"
+    assert not repairs(site)
 
 
 @NOON

@@ -4,7 +4,11 @@ get_log:
       required: true
       selector:
         device:
-          integration: modbus_meters
+          filter:
+            integration: modbus_meters
+          # This leaves out the hubs.
+          entity:
+            device_class: energy
     log:
       required: true
       selector:
@@ -106,6 +110,7 @@ set_holidays:
       selector:
         select:
           translation_key: default_tariff
+          mode: dropdown
           options: [t1, t2, t3, t4]
 
 set_tariff_schedule:
@@ -121,6 +126,7 @@ set_tariff_schedule:
       selector:
         select:
           translation_key: default_tariff
+          mode: dropdown
           options: [t1, t2, t3, t4, none]
     seasons:
       selector:

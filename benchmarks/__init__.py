@@ -1,0 +1,1 @@
+"""Measures the integration against the simulator."""

@@ -1,0 +1,221 @@
+"""A new user's way through the newest Home Assistant, in Chromium.
+
+The tests follow on from each other. With SCREENSHOTS=1 they renew docs/images.
+"""
+
+import asyncio
+from contextlib import AsyncExitStack
+from datetime import datetime, time, timedelta
+import re
+
+from playwright.async_api import expect
+import pytest
+
+from devtools import DOMAIN, INTEGRATION, house
+from devtools.client import wait_until
+from devtools.demo import IMPORT_TIMEOUT
+from devtools.hubs import add_hub
+from devtools.instance import environment, link_integration, run_home_assistant
+from simulator.site import TIME_ZONE, Site
+
+from .browser import PATIENCE_MS, open_browser
+
+TITLES = ("Carlo Gavazzi EM340", "Hager ECR380D", "Socomec Countis E23")
+DASHBOARD_LOADS = {house.GRID: house.grid, house.SOLAR: house.inverter}
+
+
+@pytest.fixture(scope="module")
+def site():
+    # Not the first rate that is tried, so that the search has to find it.
+    return Site([*house.CIRCUITS], loads=house.CIRCUITS, history_days=1, baudrate=19200)
+
+
+@pytest.fixture(scope="module")
+async def port(site):
+    async with site.serve() as [endpoint]:
+        yield endpoint["device"]
+
+
+@pytest.fixture(scope="module")
+async def gateways():
+    """Serve the two meters whose memory fills the Energy dashboard."""
+    async with AsyncExitStack() as stack:
+        endpoints = []
+        for spec in DASHBOARD_LOADS:
+            site = Site([spec], loads=DASHBOARD_LOADS, history_days=3, baudrate=38400)
+            endpoints += await stack.enter_async_context(site.serve(tcp_port=0))
+        yield endpoints
+
+
+@pytest.fixture(scope="module")
+async def instance(port, gateways, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("config")
+    link_integration(folder)
+    async with run_home_assistant(environment("newest"), folder) as instance:
+        yield instance
+
+
+@pytest.fixture(scope="module")
+async def browser(instance):
+    async with open_browser(instance.client.url) as browser:
+        yield browser
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "unit_id",
+        f"component.{DOMAIN}.title",
+        "Energy import {scope}",
+        "t2",
+        "Translation error: MALFORMED_ARGUMENT",
+    ],
+)
+async def test_an_untranslated_text_would_be_noticed(browser, text):
+    await browser.page.set_content(
+        f'<p>Fine</p><div><template shadowrootmode="open">{text}</template></div>'
+    )
+
+    assert await browser.faults() == [text]
+
+
+async def test_adding_a_hub_with_automatic_settings(browser, port):
+    page, dialog = browser.page, browser.dialog
+    await page.goto("/config/integrations/dashboard")
+    await browser.press("Add integration")
+    await page.locator("dialog-add-integration").get_by_role("textbox").fill("Modbus")
+    await browser.press("Modbus Energy Meters")
+    await browser.sees("How do the meters reach Home Assistant?")
+    await browser.choose("Serial port")
+    await browser.sees("Choose the RS-485 adapter")
+    assert await dialog.get_by_role("button", name="Automatic").count() == 3
+
+    await dialog.get_by_role("button", name="Port *").click()
+    await dialog.locator("ha-combo-box-item", has_text="Enter manually").click()
+    await dialog.locator("ha-selector-serial_port ha-input input").last.fill(port)
+    await browser.press("Submit")
+
+    await browser.sees("Add a meter")
+
+
+async def test_scanning_and_adding_the_meters(browser, site):
+    dialog = browser.dialog
+    await browser.choose("Search the line")
+    await browser.sees("First address")
+    await dialog.get_by_role("spinbutton", name="Last address").fill("4")
+    await browser.press("Submit")
+    await browser.sees("Looking for meters")
+    await browser.sees("Meters found")
+    for title in TITLES:
+        await expect(dialog.get_by_role("checkbox", name=title)).to_be_checked()
+    await browser.photograph("scan", dialog.get_by_role("dialog"))
+
+    await browser.press("Submit")
+    await browser.sees("Success")
+    await browser.press("Finish")
+
+    await browser.page.locator("ha-integration-card", has_text="Modbus Energy").click()
+    for title in TITLES:
+        await browser.sees(title)
+    assert [write for meter in site.specs for write in meter.writes] == []
+
+
+async def test_the_brand_icon_is_shown(browser):
+    image = browser.page.locator(f'img[src*="/{DOMAIN}/"]').first
+    response = await browser.page.request.get(await image.get_attribute("src"))
+
+    icons = [path.read_bytes() for path in (INTEGRATION / "brand").iterdir()]
+    assert await response.body() in icons
+
+
+async def test_changing_the_tariff_on_the_device_page(browser, site):
+    page = browser.page
+    [meter] = (meter for meter, spec in site.specs.items() if spec == house.KITCHEN)
+    sensor = page.locator("hui-sensor-entity-row", has_text="Tariff")
+    await page.locator("ha-config-entry-device-row", has_text="ECR380D").click()
+    await expect(sensor).to_contain_text("Tariff 1", timeout=PATIENCE_MS)
+    assert meter.tariff == 1
+
+    await page.get_by_role("button", name="Tariff selection Tariff 1").first.click()
+    await page.get_by_role("menuitem", name="Tariff 2").click()
+
+    await expect(sensor).to_contain_text("Tariff 2", timeout=PATIENCE_MS)
+    assert meter.tariff == 2
+    await browser.sees("Device info")
+    await browser.photograph("device")
+
+
+async def test_an_action_offers_the_meters_but_not_their_hub(browser):
+    page = browser.page
+    await page.goto("/developer-tools/action")
+    await page.locator("ha-service-picker").click()
+    await page.get_by_placeholder("Search").filter(visible=True).fill("Reset totals")
+    await page.locator("ha-combo-box-item", has_text="Reset totals").click()
+    picker = page.locator("ha-device-picker")
+    await picker.click()
+
+    offered = picker.locator("ha-picker-combo-box ha-combo-box-item")
+    await expect(offered).to_contain_text(TITLES, timeout=PATIENCE_MS)
+    assert await offered.count() == len(TITLES)
+
+
+async def test_the_energy_dashboard_shows_a_day_from_memory(
+    browser, instance, gateways
+):
+    page = browser.page
+    yesterday = datetime.now(TIME_ZONE).date() - timedelta(days=1)
+    start, end = (
+        datetime.combine(yesterday + timedelta(days=days), time(), TIME_ZONE)
+        for days in (0, 1)
+    )
+    await fill_dashboard(instance.client, gateways, end)
+    minutes = range(int(start.timestamp()), int(end.timestamp()), 60)
+    produced = sum(max(house.inverter(now).total.active, 0) for now in minutes) / 60_000
+
+    # The day on which the dashboard opens depends on the hour.
+    await page.clock.set_system_time(end - timedelta(hours=1))
+    await page.set_viewport_size({"width": 1280, "height": 1180})
+    await page.goto("/energy/electricity")
+
+    await browser.sees("Solar total")
+    total = await page.get_by_role("row", name="Solar total").inner_text()
+    shown = float(re.search(r"([\d.]+)\s*kWh", total)[1])
+    assert shown == pytest.approx(produced, rel=0.02)
+    await browser.photograph("energy")
+
+
+async def fill_dashboard(client, gateways, end):
+    """Add a grid and a solar meter, and wait until their history reaches `end`."""
+    fields = {spec: {"name": name} for spec, name in house.NAMES.items()}
+    [grid], [solar] = (
+        hub.values()
+        for hub in await asyncio.gather(*(add_hub(client, g, fields) for g in gateways))
+    )
+    bought = grid.statistic_id("energy_import")
+    sold = grid.statistic_id("energy_export")
+    produced = solar.statistic_id("energy_import")
+    await client.command(
+        "energy/save_prefs",
+        energy_sources=[
+            {"type": "grid", "stat_energy_from": bought, "stat_energy_to": sold},
+            {"type": "solar", "stat_energy_from": produced},
+        ],
+    )
+
+    async def is_imported():
+        # Just after midnight the last hour is still to come, but it has no sun.
+        hours = await client.command(
+            "recorder/statistics_during_period",
+            start_time=(end - timedelta(hours=2)).isoformat(),
+            statistic_ids=[bought, sold, produced],
+            period="hour",
+        )
+        return hours.keys() == {bought, sold, produced}
+
+    await wait_until(is_imported, "the history", IMPORT_TIMEOUT)
+
+
+async def test_the_integration_logged_no_problem(instance):
+    """Core itself complains when the browser leaves a page that is still loading."""
+    assert f"custom integration {DOMAIN}" in instance.read_log()
+    assert [problem for problem in instance.problems() if DOMAIN in problem] == []

@@ -11,7 +11,7 @@ INTEGRATIONS = ("energy", "history", "logbook")
 """In place of `default_config`, which scans the network."""
 
 _CORE = {
-    "name": "Simulated home",
+    "name": "Home",
     "latitude": 38.72,
     "longitude": -9.14,
     "elevation": 50,

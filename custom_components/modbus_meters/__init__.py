@@ -54,6 +54,7 @@ async def async_setup_entry(hass: HomeAssistant, entry: HubEntry) -> bool:
         config_entry_id=entry.entry_id,
         identifiers={(DOMAIN, entry.entry_id)},
         name=entry.title,
+        model=f"Modbus {settings.framing.name}",
         entry_type=dr.DeviceEntryType.SERVICE,
     )
     for runtime in coordinator.meters.values():

@@ -175,7 +175,7 @@ async def test_each_model_has_its_own_values_and_no_others(ports, code, fine):
 
     assert values == expected(meter)
     identity = bench.identity
-    assert (identity.model, identity.model_id) == (NAMES[code], str(code))
+    assert (identity.model, identity.model_id) == (NAMES[code], f"ID {code}")
     assert (identity.serial_number, identity.firmware) == ("241560W", "B.4")
     bench.assert_well_behaved()
 

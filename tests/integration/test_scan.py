@@ -63,6 +63,8 @@ async def test_only_the_chosen_are_added_and_told_apart(rig):
     assert (await dialog.submit(meters=[])).error == "none_chosen"
     await dialog.submit(meters=["3", "1", "3"])
     assert titles(rig) == ["Hager ECR380D 1", "Hager ECR380D 3"]
+    assert dialog.result["description"] == "several"
+    assert dialog.placeholders == {"names": "Hager ECR380D 1, Hager ECR380D 3"}
 
 
 async def test_a_meter_far_from_the_factory_addresses(rig):

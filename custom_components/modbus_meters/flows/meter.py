@@ -186,7 +186,13 @@ class MeterFlow(ConfigSubentryFlow):
             for subentry in others:
                 self.hass.config_entries.async_add_subentry(entry, subentry)
         return self.async_create_entry(
-            title=last.title, data=last.data, unique_id=last.unique_id
+            title=last.title,
+            data=last.data,
+            unique_id=last.unique_id,
+            description="several" if others else None,
+            description_placeholders=plain(
+                {"names": ", ".join(meter.title for meter in (*others, last))}
+            ),
         )
 
     async def _async_update_meter(self, unit_id: int, name: str) -> SubentryFlowResult:

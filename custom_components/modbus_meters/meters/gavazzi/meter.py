@@ -52,7 +52,8 @@ class Gavazzi(Meter):
             family=cls.family,
             manufacturer=MANUFACTURER,
             model=MODELS[code].name,
-            model_id=str(code),
+            # Beside the model, a bare 341 would make an EM340 look like an EM341.
+            model_id=f"ID {code}",
             serial_number=await registers.find(cls.serial_number),
             firmware=f"{ascii_uppercase[version]}.{revision}",
         )
@@ -175,7 +176,7 @@ class Gavazzi(Meter):
 
 
 def _model(identity: Identity) -> Model:
-    return MODELS[int(identity.model_id or 0)]
+    return MODELS[int((identity.model_id or "").removeprefix("ID "))]
 
 
 async def _has_fine_counters(registers: Registers, model: Model) -> bool:

@@ -56,8 +56,11 @@ EXTRA_FIELDS = 0.25
 EVENT_INTERVAL = 240
 SETTLE_TIME = 240
 CHECKPOINTS = 10
-MOST_GROWTH = 100_000
-"""The bytes that may be gained after the third checkpoint, while caches fill."""
+MOST_GROWTH = 250_000
+"""The bytes that may be gained after the third checkpoint.
+
+The time stamps in the simulator's bounded logs count, since the clock makes them.
+"""
 
 
 @dataclass

@@ -2,8 +2,11 @@
 
 import asyncio
 from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from enum import IntEnum
+from itertools import count
 import math
 
 from .errors import NoReplyError, PortError
@@ -59,6 +62,7 @@ class _Waiter:
     pacing: Pacing
     priority: Priority
     since: float
+    place: int
     turn: asyncio.Future[None] = field(default_factory=asyncio.Future)
 
 
@@ -76,6 +80,9 @@ class Scheduler:
         self.busy_time = 0.0
         """The seconds for which the line has been taken so far."""
         self._waiters: list[_Waiter] = []
+        self._places = count()
+        self._kept_places: dict[int, int] = {}
+        self._next_places: dict[int, int] = {}
         self._holder: _Waiter | None = None
         self._wake_up: asyncio.Handle | None = None
         self._closed = False
@@ -84,7 +91,10 @@ class Scheduler:
         self, request: Request, pacing: Pacing, priority: Priority
     ) -> bytes:
         """Wait for a turn, then return the reply's PDU."""
-        waiter = _Waiter(request, pacing, priority, self._loop.time())
+        place = next(self._places)
+        if priority is Priority.POLL:
+            place = self._kept_places.get(request.unit_id, place)
+        waiter = _Waiter(request, pacing, priority, self._loop.time(), place)
         self._waiters.append(waiter)
         self._dispatch_soon()
         try:
@@ -102,6 +112,19 @@ class Scheduler:
                 self._holder = None
             self._dispatch_soon()
 
+    @contextmanager
+    def keeping_place(self, unit_id: int) -> Iterator[None]:
+        """Let the reads of one poll queue once, for as long as the device answers.
+
+        Polls go in the order in which the devices' last ones began. So on a full
+        line each is served equally often, however many reads it needs.
+        """
+        self._kept_places[unit_id] = self._next_places.pop(unit_id, next(self._places))
+        try:
+            yield
+        finally:
+            self._kept_places.pop(unit_id, None)
+
     def moved(self, old_unit_id: int, new_unit_id: int) -> None:
         """Keep a device's pauses when it changes its address."""
         self.devices[new_unit_id] = self.devices[old_unit_id]
@@ -116,10 +139,13 @@ class Scheduler:
     async def _take_turn(self, waiter: _Waiter) -> bytes:
         device = self.devices[waiter.request.unit_id]
         device.last_priority = waiter.priority
+        if waiter.place == self._kept_places.get(waiter.request.unit_id):
+            self._next_places.setdefault(waiter.request.unit_id, next(self._places))
         start = self._loop.time()
         try:
             reply = await self.link.exchange(waiter.request, waiter.pacing.timeout)
         except NoReplyError:
+            self._kept_places.pop(waiter.request.unit_id, None)
             # Such a device only answers again once it has been left alone.
             sulk = waiter.pacing.silence_after_refusal
             if start < device.last_refusal + sulk:
@@ -151,7 +177,7 @@ class Scheduler:
         now = self._loop.time()
         soonest = math.inf
         pausing: set[int] = set()
-        for waiter in sorted(self._waiters, key=lambda w: _rank(w, now)):
+        for waiter in sorted(self._waiters, key=lambda w: (_rank(w, now), w.place)):
             unit_id = waiter.request.unit_id
             if waiter.turn.done() or unit_id in pausing:
                 continue

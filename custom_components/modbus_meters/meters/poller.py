@@ -120,13 +120,13 @@ class Poller:
                 self._failures = 0
                 self._backoff.reset()
                 self._set_health(Health.ANSWERING, None)
-                paces = Pace
+                # Every meter's live values come before any meter's long first poll.
+                await self._poll_in_one_turn([Pace.LIVE])
+                paces = [Pace.SLOW, Pace.ENERGY]
             elif Pace.SLOW in paces:
                 await self.verify()
                 self.reader.review_plans(self.registers.unit.read_cost)
-            for pace in Pace:
-                if pace in paces:
-                    await self._poll_pace(pace)
+            await self._poll_in_one_turn(paces)
         except (BusError, MeterError) as error:
             self._fail(error)
 
@@ -200,21 +200,28 @@ class Poller:
                 fields.append(self.meter.max_power_field)
         return fields
 
+    async def _poll_in_one_turn(self, paces: Collection[Pace]) -> None:
+        unit = self.registers.unit
+        with unit.scheduler.keeping_place(unit.unit_id):
+            for pace in Pace:
+                if pace in paces:
+                    await self._poll_pace(pace)
+
     async def _poll_pace(self, pace: Pace) -> None:
         balances: dict[Field, Any] = {}
         async for readings in self.reader.poll(
             self.registers, pace, lambda: self._fields_of(pace), self.verify
         ):
             now = time.time()
-            counters = {
-                field: _Reading(reading, now)
-                for field, reading in readings.items()
-                if self._needs_judging(field, reading)
-            }
-            self._unjudged |= counters
-            balances |= {f: v for f, v in readings.items() if _is_balance(f)}
-            later = counters.keys() | balances.keys()
-            self.publish({f: v for f, v in readings.items() if f not in later})
+            at_once = {}
+            for field, reading in readings.items():
+                if self._needs_judging(field, reading):
+                    self._unjudged[field] = _Reading(reading, now)
+                elif _is_balance(field):
+                    balances[field] = reading
+                else:
+                    at_once[field] = reading
+            self.publish(at_once)
         if self._unjudged:
             await self._judge_counters()
         if balances:

@@ -4,6 +4,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from datetime import datetime
 from decimal import Decimal
+from functools import lru_cache
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 from .errors import ImplausibleError
@@ -25,6 +27,26 @@ class Span(NamedTuple):
 type Raw = Mapping[Span, bytes]
 
 
+# A meter has hundreds of these two, and a closure takes ten times their memory.
+@dataclass(frozen=True, slots=True, eq=False)
+class _Converted[T, U]:
+    decode: Callable[[Raw], T | None]
+    convert: Callable[[T], U | None]
+
+    def __call__(self, raw: Raw) -> U | None:
+        return None if (value := self.decode(raw)) is None else self.convert(value)
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class _Combined[T]:
+    parts: tuple[Callable[[Raw], Any], ...]
+    compute: Callable[..., T | None]
+
+    def __call__(self, raw: Raw) -> T | None:
+        values = [decode(raw) for decode in self.parts]
+        return None if None in values else self.compute(*values)
+
+
 @dataclass(frozen=True, slots=True)
 class Source[T]:
     """Where a value is, and how to decode it. None means not available."""
@@ -40,11 +62,7 @@ class Source[T]:
 
     def map[U](self, convert: Callable[[T], U | None]) -> Source[U]:
         """Return a source of converted values."""
-        inner = self.decode
-
-        def decode(raw: Raw) -> U | None:
-            return None if (value := inner(raw)) is None else convert(value)
-
+        decode = _Converted(self.decode, convert)
         return Source(self.spans, decode, self.runs, self.step, self.steady_runs)
 
     def choose[U](self, meanings: Mapping[T, U]) -> Source[U]:
@@ -63,17 +81,12 @@ def combine[T](
 
     Parts that are read `together` cannot tear.
     """
-
-    def decode(raw: Raw) -> T | None:
-        values = [part.decode(raw) for part in parts]
-        return None if None in values else compute(*values)
-
     runs = tuple(run for part in parts for run in part.runs)
     if together:
         runs = (range(min(r.start for r in runs), max(r.stop for r in runs)),)
     return Source(
         tuple(span for part in parts for span in part.spans),
-        decode,
+        _Combined(tuple(part.decode for part in parts), compute),
         runs,
         min(part.step for part in parts),
         tuple(run for part in parts for run in part.steady_runs),
@@ -91,6 +104,7 @@ def difference(plus: Source[float], minus: Source[float]) -> Source[float]:
     return total(plus, minus.map(lambda value: -value))
 
 
+@lru_cache
 def decimals(step: float) -> int:
     """Return the decimal places that multiples of a step need."""
     return max(-int(Decimal(str(step)).normalize().as_tuple().exponent), 0)
@@ -98,14 +112,20 @@ def decimals(step: float) -> int:
 
 def scaled(source: Source[int], scale: float) -> Source[float]:
     """Return a whole number times a scale, free of binary rounding noise."""
+    return replace(source.map(_scaling(scale)), step=scale)
+
+
+# Typed, because a scale of 1 keeps whole numbers and one of 1.0 does not.
+@lru_cache(typed=True)
+def _scaling(scale: float) -> Callable[[int], float]:
     digits = decimals(scale)
-    return replace(source.map(lambda number: round(number * scale, digits)), step=scale)
+    return lambda number: round(number * scale, digits)
 
 
 def octets(address: int, size: int, length: int | None = None) -> Source[bytes]:
     """Return a source of undecoded bytes, by default two to an address."""
     span = Span(address, length or size // 2, size)
-    return Source((span,), lambda raw: raw[span], (span.addresses,))
+    return Source((span,), itemgetter(span), (span.addresses,))
 
 
 @dataclass(frozen=True, slots=True)
@@ -122,7 +142,7 @@ class Integer:
 
     def __call__(self, address: int, scale: float = 1) -> Source[float]:
         """Return the number at an address, multiplied by a scale."""
-        return scaled(self.whole(address), scale)
+        return _shared_number(self, address, scale)
 
     def whole(self, address: int) -> Source[int]:
         """Return the unscaled number at an address."""
@@ -141,6 +161,12 @@ class Integer:
         if not self.low_word_first:
             return data
         return b"".join(data[i : i + 2] for i in reversed(range(0, len(data), 2)))
+
+
+@lru_cache(maxsize=4096, typed=True)
+def _shared_number(integer: Integer, address: int, scale: float) -> Source[float]:
+    """Keep one source for all the meters of a kind."""
+    return scaled(integer.whole(address), scale)
 
 
 WORD = Integer(2)

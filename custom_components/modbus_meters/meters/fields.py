@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, replace
 from datetime import datetime
 from enum import Enum, StrEnum, auto
-from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 from .codecs import Raw, Source
@@ -66,7 +65,7 @@ class LogEntry(NamedTuple):
     details: Mapping[str, float] = {}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Quantity:
     """What a value is, whichever meter it comes from."""
 
@@ -87,12 +86,12 @@ class Quantity:
     scope_label: str | None = None
     """The scope as people read it, where that is not its key in capitals."""
 
-    @cached_property
+    @property
     def key(self) -> str:
         """Return the end of the unique id."""
         return "_".join((self.name, *self.scope))
 
-    @cached_property
+    @property
     def ref(self) -> str:
         """Return a name that no other value in the same housing has."""
         return f"m{self.channel}-{self.key}" if self.channel else self.key
@@ -114,7 +113,7 @@ class Quantity:
         return self.of(f"t{number}") if number else self
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, slots=True)
 class Field:
     """A quantity, and where one meter keeps it."""
 

@@ -24,7 +24,11 @@ from .store import HubStore
 
 _LOGGER = logging.getLogger(__name__)
 
-STATUS_INTERVAL = 30
+STATUS_TIME = 30
+"""The shortest time over which the line's load is measured."""
+LOAD_NOISE = 2
+REFRESH_TIME_NOISE = 0.08
+"""The hub's sensors ignore changes up to these: in points, and as a share."""
 
 type HubEntry = ConfigEntry[HubCoordinator]
 
@@ -62,7 +66,9 @@ class HubCoordinator(DataUpdateCoordinator[LineStatus]):
             Pace.ENERGY: energy,
             Pace.SLOW: SLOW_INTERVAL,
         }
-        self._tick = math.gcd(*self._intervals.values(), STATUS_INTERVAL)
+        self._tick = math.gcd(*self._intervals.values())
+        # Whole rounds, or the load would swing with the number of polls in it.
+        self._status_time = live * math.ceil(STATUS_TIME / live)
         super().__init__(
             hass,
             _LOGGER,
@@ -77,30 +83,45 @@ class HubCoordinator(DataUpdateCoordinator[LineStatus]):
             subentry_id: MeterRuntime(hass, entry, subentry, scheduler, store)
             for subentry_id, subentry in entry.subentries.items()
         }
-        self._elapsed = 0
+        self._ticks = 0
         self._last_status = (hass.loop.time(), scheduler.busy_time)
 
     @override
     async def _async_update_data(self) -> LineStatus:
-        elapsed = self._elapsed
-        self._elapsed += self._tick
-        due = [pace for pace, every in self._intervals.items() if elapsed % every == 0]
-        for runtime in self.meters.values():
-            runtime.async_request_poll(due)
-        if not elapsed or elapsed % STATUS_INTERVAL:
-            return self.data
-        return self._measure_line()
-
-    def _measure_line(self) -> LineStatus:
+        for index, runtime in enumerate(self.meters.values()):
+            runtime.async_request_poll(p for p in Pace if self._is_due(p, index))
+        self._ticks += 1
+        now, busy = self.hass.loop.time(), self.scheduler.busy_time
         since, busy_before = self._last_status
-        now, busy = self._last_status = (
-            self.hass.loop.time(),
-            self.scheduler.busy_time,
-        )
-        times = [m.refresh_time for m in self.meters.values() if m.refresh_time]
+        # A tick comes up to a second early or late.
+        if now - since < self._status_time - min(self._tick / 2, 1):
+            return self.data
+        self._last_status = (now, busy)
         return LineStatus(
-            min(round(100 * (busy - busy_before) / (now - since)), 100)
-            if now > since
-            else None,
-            round(max(times), 1) if times else None,
+            self._steady_load(100 * (busy - busy_before) / (now - since)),
+            self._steady_refresh_time(),
         )
+
+    def _is_due(self, pace: Pace, index: int) -> bool:
+        """Take all live values together, but spread the longer polls over time."""
+        period = self._intervals[pace] // self._tick
+        lead = 0 if pace is Pace.LIVE else index * period // len(self.meters)
+        return not self._ticks or (self._ticks + lead) % period == 0
+
+    def _steady_load(self, load: float) -> int:
+        shown = self.data.load
+        if load >= 100 - LOAD_NOISE:
+            return 100
+        if shown is not None and abs(load - shown) <= LOAD_NOISE:
+            return shown
+        return round(load)
+
+    def _steady_refresh_time(self) -> float | None:
+        times = [m.refresh_time for m in self.meters.values() if m.refresh_time]
+        if not times:
+            return None
+        longest = max(times)
+        for steady in (self._intervals[Pace.LIVE], self.data.refresh_time):
+            if steady and math.isclose(longest, steady, rel_tol=REFRESH_TIME_NOISE):
+                return float(steady)
+        return round(longest, 1)

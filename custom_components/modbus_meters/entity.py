@@ -5,11 +5,9 @@ from typing import Any, TypedDict, override
 
 from homeassistant.const import EntityCategory
 from homeassistant.core import callback
-from homeassistant.helpers.device_registry import DeviceInfo
 from homeassistant.helpers.entity import Entity
 from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
 
-from .const import DOMAIN
 from .coordinator import HubEntry
 from .errors import translated_errors
 from .meters.controls import Setting
@@ -64,9 +62,8 @@ class MeterEntity(Entity):
     def __init__(self, runtime: MeterRuntime, quantity: Quantity) -> None:
         self._runtime = runtime
         self._attr_unique_id = runtime.unique_id(quantity)
-        self._attr_device_info = DeviceInfo(
-            identifiers={(DOMAIN, runtime.device_key(quantity.channel))}
-        )
+        # Device info would be checked against all devices, again for every entity.
+        self.device_entry = runtime.devices[runtime.device_key(quantity.channel)]
 
     @property
     @override

@@ -1,7 +1,7 @@
 """One configured meter while its hub runs."""
 
 import asyncio
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Collection, Iterable
 from contextlib import suppress
 import logging
@@ -27,6 +27,8 @@ from .meters.registry import FAMILIES
 from .store import HubStore
 
 _LOGGER = logging.getLogger(__name__)
+
+TIMED_REFRESHES = 25
 
 
 def meter_id(subentry: ConfigSubentry) -> str:
@@ -60,9 +62,9 @@ class MeterRuntime:
         self.bookkeeper = Bookkeeper(self)
         self.commands = Commands(self.poller)
         self.importer: Importer | None = None
-        self.refresh_time: float | None = None
-        """The seconds between the last two polls of the live values."""
-        self._last_live_poll: float | None = None
+        self.devices: dict[str, dr.DeviceEntry] = {}
+        """By `device_key`."""
+        self._refreshes: deque[float] = deque(maxlen=TIMED_REFRESHES)
         self._listeners: defaultdict[Field | None, list[CALLBACK_TYPE]] = defaultdict(
             list
         )
@@ -76,6 +78,12 @@ class MeterRuntime:
     def name(self) -> str:
         """Return what the user calls the meter."""
         return self.subentry.title
+
+    @property
+    def refresh_time(self) -> float | None:
+        """Return the mean seconds between the latest polls of the live values."""
+        times = self._refreshes
+        return (times[-1] - times[0]) / (len(times) - 1) if len(times) > 1 else None
 
     def device_key(self, channel: int | None) -> str:
         """Return a device's identifier. What three meters share is on the first."""
@@ -92,10 +100,11 @@ class MeterRuntime:
         """Create the meter's device, or one for each meter in its housing."""
         identity = self.meter.profile.identity
         for channel in self.meter.channels or (None,):
-            dr.async_get(self.hass).async_get_or_create(
+            key = self.device_key(channel)
+            self.devices[key] = dr.async_get(self.hass).async_get_or_create(
                 config_entry_id=self.entry.entry_id,
                 config_subentry_id=self.subentry.subentry_id,
-                identifiers={(DOMAIN, self.device_key(channel))},
+                identifiers={(DOMAIN, key)},
                 name=f"{self.name} M{channel}" if channel else self.name,
                 manufacturer=identity.manufacturer,
                 model=identity.model,
@@ -154,7 +163,7 @@ class MeterRuntime:
         if self.poller.health is not Health.ANSWERING:
             _LOGGER.warning("%s is unavailable: %s", self.name, self.poller.error)
             self._has_failed = True
-            self.refresh_time = self._last_live_poll = None
+            self._refreshes.clear()
         elif self._has_failed:
             _LOGGER.info("%s is available again", self.name)
         self.values_changed([None])
@@ -177,19 +186,13 @@ class MeterRuntime:
                 if done:
                     done.set()
                 if self.poller.health is Health.ANSWERING:
-                    self._time_refresh(paces)
+                    if Pace.LIVE in paces:
+                        self._refreshes.append(self.hass.loop.time())
                     if not self._firmware_checked:
                         await self._check_firmware()
         finally:
             for waiting in filter(None, (done, self._next_poll)):
                 waiting.set()
-
-    def _time_refresh(self, paces: Collection[Pace]) -> None:
-        if Pace.LIVE in paces:
-            now = self.hass.loop.time()
-            if self._last_live_poll is not None:
-                self.refresh_time = now - self._last_live_poll
-            self._last_live_poll = now
 
     async def _check_firmware(self) -> None:
         """Detect again after an update, which can add registers."""

@@ -12,9 +12,10 @@ from homeassistant.components.sensor import (
     SensorStateClass,
 )
 from homeassistant.const import PERCENTAGE, EntityCategory, UnitOfTime
-from homeassistant.core import HomeAssistant
+from homeassistant.core import HomeAssistant, callback
 from homeassistant.helpers.device_registry import DeviceInfo
 from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
+from homeassistant.helpers.event import async_track_time_interval
 from homeassistant.helpers.typing import StateType
 from homeassistant.helpers.update_coordinator import CoordinatorEntity
 
@@ -29,9 +30,8 @@ from .meters.meter import Meter
 from .runtime import MeterRuntime
 
 PARALLEL_UPDATES = 0
-SCAN_INTERVAL = timedelta(minutes=1)
-"""For the link quality alone, which costs no bus time."""
 
+LINK_QUALITY_INTERVAL = timedelta(minutes=1)
 LINK_QUALITY = q.diagnostic("link_quality", Kind.MEASUREMENT, PERCENTAGE)
 MOST_DECIMALS = 3
 
@@ -156,8 +156,6 @@ class MeterSensor(FieldEntity, SensorEntity):
 class LinkQualitySensor(MeterEntity, SensorEntity):
     """The share of recent requests that a meter has answered."""
 
-    _attr_should_poll = True
-
     def __init__(self, runtime: MeterRuntime) -> None:
         super().__init__(runtime, LINK_QUALITY)
         self.entity_description = SensorEntityDescription(
@@ -171,11 +169,30 @@ class LinkQualitySensor(MeterEntity, SensorEntity):
     def available(self) -> bool:
         return True
 
-    @property
     @override
-    def native_value(self) -> int | None:
+    async def async_added_to_hass(self) -> None:
+        self._attr_native_value = self._percentage
+        self.async_on_remove(self._runtime.async_listen(None, self._show_change))
+        self.async_on_remove(
+            async_track_time_interval(
+                self.hass, self._show_change, LINK_QUALITY_INTERVAL
+            )
+        )
+
+    async def async_update(self) -> None:
+        """Take the present share, for the action that updates an entity."""
+        self._attr_native_value = self._percentage
+
+    @property
+    def _percentage(self) -> int | None:
         quality = self._runtime.poller.registers.unit.statistics.quality
         return None if quality is None else round(100 * quality)
+
+    @callback
+    def _show_change(self, _: datetime | None = None) -> None:
+        if self._percentage != self._attr_native_value:
+            self._attr_native_value = self._percentage
+            self.async_write_ha_state()
 
 
 class LineSensor(CoordinatorEntity[HubCoordinator], SensorEntity):
@@ -192,8 +209,12 @@ class LineSensor(CoordinatorEntity[HubCoordinator], SensorEntity):
         entry_id = coordinator.config_entry.entry_id
         self._attr_unique_id = f"{entry_id}-{description.key}"
         self._attr_device_info = DeviceInfo(identifiers={(DOMAIN, entry_id)})
+        self._attr_native_value = description.value_fn(coordinator.data)
 
-    @property
+    @callback
     @override
-    def native_value(self) -> float | None:
-        return self.entity_description.value_fn(self.coordinator.data)
+    def _handle_coordinator_update(self) -> None:
+        value = self.entity_description.value_fn(self.coordinator.data)
+        if value != self._attr_native_value:
+            self._attr_native_value = value
+            self.async_write_ha_state()

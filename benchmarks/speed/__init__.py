@@ -1,0 +1,1 @@
+"""How close the integration comes to the limits of the line and of the host."""

@@ -1,0 +1,153 @@
+"""What a meter costs the host, in a small installation and in large ones."""
+
+import asyncio
+from collections.abc import Callable, Sequence
+from concurrent.futures import ProcessPoolExecutor
+import gc
+import multiprocessing
+import sys
+import time
+from typing import NamedTuple
+
+from custom_components.modbus_meters.meters.fields import Pace
+
+from .home import add_hub, detect, first_polls, home, last_request, meters
+from .report import Report, Verdict
+from .wire import wires
+
+MIX = ("gavazzi", "hager", "neris")
+INSTALLATIONS = {
+    "3 mixed": (1, MIX),
+    "32 mixed": (1, (11 * MIX)[:32]),
+    "10 hubs of 32 mixed": (10, (11 * MIX)[:32]),
+    "3 NERIS": (1, 3 * ("neris",)),
+}
+"""The number of hubs, and the meters on each. A NERIS has the most entities."""
+SETTLING_TIME = 10
+MEASURING_TIME = 60
+MOST_CPU = 0.002
+MOST_GROWTH = 1.2
+MOST_MEMORY = 1_000_000
+
+
+class _Cost(NamedTuple):
+    """For one meter, in seconds of CPU and in bytes."""
+
+    set_up: float
+    refresh: float
+    memory: float
+    refresh_time: float
+
+
+async def measure() -> Report:
+    """Run each installation at the default intervals, in a process of its own."""
+    loop = asyncio.get_running_loop()
+    context = multiprocessing.get_context("spawn")
+    with ProcessPoolExecutor(len(INSTALLATIONS), context) as pool:
+        costs = await asyncio.gather(
+            *(
+                loop.run_in_executor(pool, _run, *each)
+                for each in INSTALLATIONS.values()
+            )
+        )
+
+    def growth(subject: str, figure: Callable[[_Cost], float]) -> Verdict:
+        small, *large = map(figure, costs[:3])
+        return Verdict(
+            f"{subject} per meter, 32 and 320 against 3",
+            f"at most {MOST_GROWTH} x",
+            " and ".join(f"{each / small:.2f} x" for each in large),
+            max(large) <= MOST_GROWTH * small,
+        )
+
+    cpu = [cost.refresh for cost in costs[:3]]
+    memory = max(cost.memory for cost in costs)
+    return Report(
+        [
+            Verdict(
+                "CPU per refresh, with 3, 32 and 320 meters",
+                f"under {1000 * MOST_CPU:.0f} ms",
+                ", ".join(f"{1000 * each:.2f}" for each in cpu) + " ms",
+                max(cpu) < MOST_CPU,
+            ),
+            growth("Refresh CPU", lambda cost: cost.refresh),
+            growth("Set-up CPU", lambda cost: cost.set_up),
+            growth("Memory", lambda cost: cost.memory),
+            Verdict(
+                "Memory per meter",
+                f"under {MOST_MEMORY // 1000} kB",
+                f"at most {memory / 1000:.0f} kB",
+                memory < MOST_MEMORY,
+            ),
+        ],
+        [
+            ("Meters", "Refreshed every", "Refresh CPU", "Set-up CPU", "Memory"),
+            *(
+                (
+                    name,
+                    f"{cost.refresh_time:.1f} s",
+                    f"{1000 * cost.refresh:.2f} ms",
+                    f"{1000 * cost.set_up:.0f} ms",
+                    f"{cost.memory / 1000:.0f} kB",
+                )
+                for name, cost in zip(INSTALLATIONS, costs, strict=True)
+            ),
+        ],
+    )
+
+
+def _run(hubs: int, families: Sequence[str]) -> _Cost:
+    return asyncio.run(_measure(hubs, families))
+
+
+async def _measure(hubs: int, families: Sequence[str]) -> _Cost:
+    total = hubs * len(families)
+    with wires(families, hubs) as lines:
+        async with home() as hass:
+            found = await asyncio.gather(*(detect(p, families) for p in lines.paths))
+            # Code and translations are loaded once, however many meters there are.
+            empty = await add_hub(hass, "/dev/null", [])
+            await hass.config_entries.async_remove(empty.entry_id)
+            heap, cpu = _heap_size(), time.process_time()
+            entries = [
+                await add_hub(hass, path, profiles)
+                for path, profiles in zip(lines.paths, found, strict=True)
+            ]
+            set_up = time.process_time() - cpu
+            await first_polls(*entries)
+            await asyncio.sleep(SETTLING_TIME)
+
+            lines.take_logs()
+            cpu = time.process_time()
+            await asyncio.sleep(MEASURING_TIME)
+            cpu = time.process_time() - cpu
+            refreshes = sum(
+                exchange.request == last_request(runtimes[exchange.unit], Pace.LIVE)
+                for runtimes, log in zip(
+                    map(meters, entries), lines.take_logs(), strict=True
+                )
+                for exchange in log
+            )
+            heap = _heap_size() - heap
+            for entry in entries:
+                await hass.config_entries.async_unload(entry.entry_id)
+    return _Cost(
+        set_up / total,
+        cpu / refreshes,
+        heap / total,
+        MEASURING_TIME * total / refreshes,
+    )
+
+
+def _heap_size() -> int:
+    """Return the bytes in all live objects. Tracing would distort the CPU figures."""
+    gc.collect()
+    seen: set[int] = set()
+    waiting = gc.get_objects()
+    size = 0
+    while waiting:
+        if id(each := waiting.pop()) not in seen and each is not seen:
+            seen.add(id(each))
+            size += sys.getsizeof(each)
+            waiting += gc.get_referents(each)
+    return size

@@ -9,7 +9,7 @@ from enum import IntEnum
 from itertools import count
 import math
 
-from .errors import NoReplyError, PortError
+from .errors import DoubtfulReplyError, NoReplyError, PortError
 from .link import EXCEPTION_FLAG, Link, Request
 
 RESERVE_TIME = 0.1
@@ -144,8 +144,9 @@ class Scheduler:
         start = self._loop.time()
         try:
             reply = await self.link.exchange(waiter.request, waiter.pacing.timeout)
-        except NoReplyError:
-            self._kept_places.pop(waiter.request.unit_id, None)
+        except NoReplyError as error:
+            if not isinstance(error, DoubtfulReplyError):
+                self._kept_places.pop(waiter.request.unit_id, None)
             # Such a device only answers again once it has been left alone.
             sulk = waiter.pacing.silence_after_refusal
             if start < device.last_refusal + sulk:

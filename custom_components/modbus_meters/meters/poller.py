@@ -121,12 +121,10 @@ class Poller:
                 self._backoff.reset()
                 self._set_health(Health.ANSWERING, None)
                 # Every meter's live values come before any meter's long first poll.
-                await self._poll_in_one_turn([Pace.LIVE])
-                paces = [Pace.SLOW, Pace.ENERGY]
-            elif Pace.SLOW in paces:
-                await self.verify()
-                self.reader.review_plans(self.registers.unit.read_cost)
-            await self._poll_in_one_turn(paces)
+                await self._take_turn([Pace.LIVE])
+                await self._take_turn([Pace.SLOW, Pace.ENERGY])
+            else:
+                await self._take_turn(paces, review=Pace.SLOW in paces)
         except (BusError, MeterError) as error:
             self._fail(error)
 
@@ -200,9 +198,14 @@ class Poller:
                 fields.append(self.meter.max_power_field)
         return fields
 
-    async def _poll_in_one_turn(self, paces: Collection[Pace]) -> None:
+    async def _take_turn(
+        self, paces: Collection[Pace], *, review: bool = False
+    ) -> None:
         unit = self.registers.unit
         with unit.scheduler.keeping_place(unit.unit_id):
+            if review:
+                await self.verify()
+                self.reader.review_plans(unit.read_cost)
             for pace in Pace:
                 if pace in paces:
                     await self._poll_pace(pace)

@@ -28,7 +28,7 @@ MOST_OVER_FLOOR = 1.05
 LEAST_GAIN_ON_CORE = 11
 TIMER_RESOLUTION = 0.001
 """Two masters that send the same requests differ by this much from run to run."""
-MEASURING_TIME = 3.0
+MEASURING_TIME = 2.0
 FEWEST_REFRESHES = 3
 CORE_WAIT_MS = 30
 """Core's default between requests on a serial line."""

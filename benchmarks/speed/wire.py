@@ -46,7 +46,7 @@ def restless(now: float) -> Sample:
     """Return the worst load for a host: every live value changes at every poll."""
     between = Random(now).uniform
     phases = (
-        Phase(between(220, 240), between(500, 5000), between(-2000, 2000))
+        Phase(220 + 0.27 * now % 20, between(500, 5000), between(-2000, 2000))
         for _ in range(3)
     )
     return Sample(tuple(phases), between(49, 51))
@@ -63,6 +63,8 @@ def build_meter(family: str, unit_id: int = 1, number: int = 1) -> Meter:
     }[family]
     meter: Meter = build(serial=serial, unit_id=unit_id, load=restless)
     meter.add_energy(1_000_000)
+    meter.reset_from_keypad()
+    meter.add_energy(50_000)
     return meter
 
 

@@ -44,9 +44,8 @@ async def test_a_saturated_line_serves_all_evenly_and_builds_no_queue(rig):
     log = await watch(rig, 130)
     user.cancel()
     assert useful_share(rig, log) > 0.95
-    # Two readings in a row are the same now and then.
     counts = [len(times) for times in live]
-    assert min(counts) > 0.95 * max(counts)
+    assert max(counts) - min(counts) <= 1
     assert max(counts) < 120
     assert all(len(times) >= 4 and max(gaps(times)) < 33 for times in counters)
 
@@ -95,7 +94,7 @@ async def test_a_tariff_write_follows_the_exchange_in_flight(rig):
 async def test_a_dead_meter_takes_little_of_the_line_and_is_soon_back(rig):
     meters = mixed_meters(8)
     await rig.start(*meters, options=FLAT_OUT)
-    others = changes_of(rig, "power", 1)
+    others = changes_of(rig, "voltage_l1", 1)
     meters[0].power_off()
     await rig.run(120)
     assert rig.state("power") == STATE_UNAVAILABLE

@@ -150,7 +150,7 @@ class SharedLink:
             self._ledger.owe(request, now)
         elif not self._ledger.claim(request, pdu, now):
             self._ledger.owe_unless_paid(request, now)
-            raise DoubtfulReplyError("the reply may belong to an earlier request")
+            raise DoubtfulReplyError(pdu)
         return pdu
 
     async def _reconnect_if_hung(self) -> None:

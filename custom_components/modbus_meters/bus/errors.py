@@ -54,6 +54,10 @@ class GarbledReplyError(NoReplyError):
 class DoubtfulReplyError(NoReplyError):
     """The only reply that came could belong to an earlier request."""
 
+    def __init__(self, pdu: bytes) -> None:
+        super().__init__("the reply may belong to an earlier request")
+        self.pdu = pdu
+
 
 class RefusedError(BusError):
     """The device answered with a Modbus exception."""

@@ -48,7 +48,7 @@ class _Exchange:
     reply: asyncio.Future[bytes | None]
     echo_pending: bool
     heard: bytes = b""
-    doubtful: bool = False
+    doubted: bytes = b""
 
     def is_answered_by(self, frame: Frame) -> bool:
         return (
@@ -59,8 +59,8 @@ class _Exchange:
         )
 
     def failure(self) -> NoReplyError:
-        if self.doubtful:
-            return DoubtfulReplyError("the reply may belong to an earlier request")
+        if self.doubted:
+            return DoubtfulReplyError(self.doubted)
         if self.heard.removeprefix(self.sent):
             return GarbledReplyError("only garbled or foreign bytes came")
         return NoReplyError("no reply")
@@ -154,7 +154,7 @@ class PymodbusLink(asyncio.Protocol):
             raise exchange.failure() from None
         finally:
             self._exchange = None
-            if exchange.doubtful:
+            if exchange.doubted:
                 self._ledger.owe_unless_paid(request, self._loop.time())
             elif exchange.reply.cancelled():
                 self._ledger.owe(request, self._loop.time())
@@ -166,7 +166,7 @@ class PymodbusLink(asyncio.Protocol):
         self._hang_watch.answered(request.unit_id)
         if request.pdu[0] != WRITE_WORD and exchange.sent in exchange.heard:
             self._echoes = True
-        if exchange.doubtful:
+        if exchange.doubted:
             raise exchange.failure()
         return reply
 
@@ -188,7 +188,7 @@ class PymodbusLink(asyncio.Protocol):
         if exchange and not exchange.reply.done() and not exchange.deadline.expired():
             # A reply that is still arriving is not cut off by the next request.
             more = now + STALL_TIME
-            if exchange.doubtful and exchange.request.reply_size:
+            if exchange.doubted and exchange.request.reply_size:
                 more += exchange.request.reply_size * self.timing.byte
                 exchange.deadline.reschedule(more)
             elif more > (exchange.deadline.when() or 0):
@@ -249,7 +249,7 @@ class PymodbusLink(asyncio.Protocol):
         elif self._ledger.claim(exchange.request, pdu, now):
             exchange.reply.set_result(pdu)
         else:
-            exchange.doubtful = True
+            exchange.doubted = pdu
 
 
 def _is_from_gateway(pdu: bytes) -> bool:

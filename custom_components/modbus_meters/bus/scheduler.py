@@ -144,9 +144,13 @@ class Scheduler:
         start = self._loop.time()
         try:
             reply = await self.link.exchange(waiter.request, waiter.pacing.timeout)
-        except NoReplyError as error:
-            if not isinstance(error, DoubtfulReplyError):
-                self._kept_places.pop(waiter.request.unit_id, None)
+        except DoubtfulReplyError as doubt:
+            # Whichever request it refused, the device may now fall silent.
+            if doubt.pdu[0] & EXCEPTION_FLAG:
+                device.last_refusal = self._loop.time()
+            raise
+        except NoReplyError:
+            self._kept_places.pop(waiter.request.unit_id, None)
             # Such a device only answers again once it has been left alone.
             sulk = waiter.pacing.silence_after_refusal
             if start < device.last_refusal + sulk:

@@ -52,7 +52,7 @@ class Eredes(Meter):
     # The margins keep a late byte from breaking the limit of one request a second,
     # and let the 35 s of silence count from the request after the refused one.
     pacing = Pacing(
-        timeout=2.0, answer_time=0.2, request_interval=1.05, silence_after_refusal=40
+        timeout=2.0, answer_time=0.2, request_interval=1.04, silence_after_refusal=40
     )
     read_function = 0x04
     factory_lines = (LineFormat(baudrate=9600), LineFormat(baudrate=9600, stopbits=2))

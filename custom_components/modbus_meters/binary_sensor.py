@@ -15,7 +15,6 @@ from .coordinator import HubEntry
 from .entity import FieldEntity, async_add_for_each_meter, naming
 from .meters.fields import Field, Kind
 from .meters.meter import Meter
-from .runtime import MeterRuntime
 
 PARALLEL_UPDATES = 0
 
@@ -51,15 +50,6 @@ async def async_setup_entry(
 
 class MeterBinarySensor(FieldEntity, BinarySensorEntity):
     """A flag of a meter."""
-
-    def __init__(
-        self,
-        runtime: MeterRuntime,
-        field: Field,
-        description: BinarySensorEntityDescription,
-    ) -> None:
-        super().__init__(runtime, field)
-        self.entity_description = description
 
     @property
     @override

@@ -50,8 +50,7 @@ class MeterButton(MeterEntity, ButtonEntity):
         control: Reset | Clock,
         description: ButtonEntityDescription,
     ) -> None:
-        super().__init__(runtime, control.quantity)
-        self.entity_description = description
+        super().__init__(runtime, control.quantity, description)
         self._control = control
 
     @override

@@ -83,8 +83,7 @@ class MeterCalendar(MeterEntity, CalendarEntity):
         calendar: TariffCalendar,
         description: CalendarEntityDescription,
     ) -> None:
-        super().__init__(runtime, calendar.quantity)
-        self.entity_description = description
+        super().__init__(runtime, calendar.quantity, description)
         self._calendar = calendar
         clock = runtime.meter.clock
         self._drift = clock.drift if clock else None

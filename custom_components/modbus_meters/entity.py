@@ -5,7 +5,7 @@ from typing import Any, TypedDict, override
 
 from homeassistant.const import EntityCategory
 from homeassistant.core import callback
-from homeassistant.helpers.entity import Entity
+from homeassistant.helpers.entity import Entity, EntityDescription
 from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
 
 from .coordinator import HubEntry
@@ -59,7 +59,10 @@ class MeterEntity(Entity):
     _attr_has_entity_name = True
     _attr_should_poll = False
 
-    def __init__(self, runtime: MeterRuntime, quantity: Quantity) -> None:
+    def __init__(
+        self, runtime: MeterRuntime, quantity: Quantity, description: EntityDescription
+    ) -> None:
+        self.entity_description = description
         self._runtime = runtime
         self._attr_unique_id = runtime.unique_id(quantity)
         # Device info would be checked against all devices, again for every entity.
@@ -82,8 +85,10 @@ class FieldEntity(MeterEntity):
 
     _also_polled: tuple[Field, ...] = ()
 
-    def __init__(self, runtime: MeterRuntime, field: Field) -> None:
-        super().__init__(runtime, field.quantity)
+    def __init__(
+        self, runtime: MeterRuntime, field: Field, description: EntityDescription
+    ) -> None:
+        super().__init__(runtime, field.quantity, description)
         self._field = field
 
     @property
@@ -115,8 +120,10 @@ class FieldEntity(MeterEntity):
 class SettingEntity(FieldEntity):
     """An entity that also changes its field."""
 
-    def __init__(self, runtime: MeterRuntime, setting: Setting) -> None:
-        super().__init__(runtime, setting.field)
+    def __init__(
+        self, runtime: MeterRuntime, setting: Setting, description: EntityDescription
+    ) -> None:
+        super().__init__(runtime, setting.field, description)
         self._setting = setting
         self._also_polled = setting.requires
 

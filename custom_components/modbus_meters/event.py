@@ -12,7 +12,6 @@ from .coordinator import HubEntry
 from .entity import FieldEntity, async_add_for_each_meter, naming
 from .meters.fields import Field, Kind, LogEntry
 from .meters.meter import Meter
-from .runtime import MeterRuntime
 
 PARALLEL_UPDATES = 0
 REMEMBERED_ENTRIES = 256
@@ -56,12 +55,6 @@ async def async_setup_entry(
 
 class MeterEvent(FieldEntity, EventEntity):
     """A log or an alarm. What it holds when first read is the past, and not fired."""
-
-    def __init__(
-        self, runtime: MeterRuntime, field: Field, description: EventEntityDescription
-    ) -> None:
-        super().__init__(runtime, field)
-        self.entity_description = description
 
     @override
     async def async_added_to_hass(self) -> None:

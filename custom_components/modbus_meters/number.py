@@ -16,7 +16,6 @@ from .coordinator import HubEntry
 from .entity import SettingEntity, async_add_for_each_meter, naming
 from .meters.controls import Setting
 from .meters.meter import Meter
-from .runtime import MeterRuntime
 
 # Each meter takes one command at a time by itself, so that none waits for another.
 PARALLEL_UPDATES = 0
@@ -67,15 +66,6 @@ async def async_setup_entry(
 
 class MeterNumber(SettingEntity, NumberEntity):
     """A number in a meter."""
-
-    def __init__(
-        self,
-        runtime: MeterRuntime,
-        setting: Setting,
-        description: NumberEntityDescription,
-    ) -> None:
-        super().__init__(runtime, setting)
-        self.entity_description = description
 
     @property
     @override

@@ -11,7 +11,6 @@ from .coordinator import HubEntry
 from .entity import SettingEntity, async_add_for_each_meter, naming
 from .meters.controls import Setting
 from .meters.meter import Meter
-from .runtime import MeterRuntime
 
 # Each meter takes one command at a time by itself, so that none waits for another.
 PARALLEL_UPDATES = 0
@@ -46,15 +45,6 @@ async def async_setup_entry(
 
 class MeterSelect(SettingEntity, SelectEntity):
     """A choice in a meter."""
-
-    def __init__(
-        self,
-        runtime: MeterRuntime,
-        setting: Setting,
-        description: SelectEntityDescription,
-    ) -> None:
-        super().__init__(runtime, setting)
-        self.entity_description = description
 
     @property
     @override

@@ -140,12 +140,6 @@ async def async_setup_entry(
 class MeterSensor(FieldEntity, SensorEntity):
     """A value of a meter."""
 
-    def __init__(
-        self, runtime: MeterRuntime, field: Field, description: SensorEntityDescription
-    ) -> None:
-        super().__init__(runtime, field)
-        self.entity_description = description
-
     @property
     @override
     def native_value(self) -> StateType | date | datetime:
@@ -157,12 +151,12 @@ class LinkQualitySensor(MeterEntity, SensorEntity):
     """The share of recent requests that a meter has answered."""
 
     def __init__(self, runtime: MeterRuntime) -> None:
-        super().__init__(runtime, LINK_QUALITY)
-        self.entity_description = SensorEntityDescription(
+        description = SensorEntityDescription(
             **naming(runtime.meter, LINK_QUALITY),
             state_class=SensorStateClass.MEASUREMENT,
             native_unit_of_measurement=PERCENTAGE,
         )
+        super().__init__(runtime, LINK_QUALITY, description)
 
     @property
     @override

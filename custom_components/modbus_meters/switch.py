@@ -13,7 +13,6 @@ from .entity import SettingEntity, async_add_for_each_meter, naming
 from .meters.controls import Setting
 from .meters.fields import Kind
 from .meters.meter import Meter
-from .runtime import MeterRuntime
 
 # Each meter takes one command at a time by itself, so that none waits for another.
 PARALLEL_UPDATES = 0
@@ -44,15 +43,6 @@ async def async_setup_entry(
 
 class MeterSwitch(SettingEntity, SwitchEntity):
     """A function of a meter that can be turned off."""
-
-    def __init__(
-        self,
-        runtime: MeterRuntime,
-        setting: Setting,
-        description: SwitchEntityDescription,
-    ) -> None:
-        super().__init__(runtime, setting)
-        self.entity_description = description
 
     @property
     @override

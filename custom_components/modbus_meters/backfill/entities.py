@@ -11,6 +11,7 @@ from homeassistant.components.sensor import (
 )
 from homeassistant.components.switch import SwitchEntity, SwitchEntityDescription
 from homeassistant.const import PERCENTAGE
+from homeassistant.helpers.entity import EntityDescription
 from homeassistant.util import dt as dt_util
 
 from ..entity import MeterEntity, Naming, naming
@@ -26,28 +27,45 @@ PROGRESS = q.diagnostic("history_progress", unit=PERCENTAGE)
 
 def history_sensors(runtime: MeterRuntime) -> Iterator[SensorEntity]:
     """Yield the sensors of a meter's import, if it has one."""
-    if importer := runtime.importer:
-        yield ProgressSensor(runtime, importer)
-        for quantity in importer.history.latest_quantities:
-            yield LatestSensor(runtime, importer, quantity)
+    if not (importer := runtime.importer):
+        return
+    progress = SensorEntityDescription(
+        **_naming(runtime, PROGRESS), native_unit_of_measurement=PERCENTAGE
+    )
+    yield ProgressSensor(runtime, importer, PROGRESS, progress)
+    for quantity in importer.history.latest_quantities:
+        latest = SensorEntityDescription(
+            **_naming(runtime, quantity),
+            device_class=SensorDeviceClass.ENERGY,
+            native_unit_of_measurement=quantity.unit,
+            suggested_display_precision=3,
+        )
+        yield LatestSensor(runtime, importer, quantity, latest)
 
 
 def history_switches(runtime: MeterRuntime) -> Iterator[SwitchEntity]:
     """Yield the switch of a meter's import, if it has one."""
     if importer := runtime.importer:
-        yield ImportSwitch(runtime, importer)
+        description = SwitchEntityDescription(**_naming(runtime, IMPORT))
+        yield ImportSwitch(runtime, importer, IMPORT, description)
+
+
+def _naming(runtime: MeterRuntime, quantity: Quantity) -> Naming:
+    return naming(runtime.meter, quantity) | {"entity_registry_enabled_default": True}
 
 
 class ImportEntity(MeterEntity):
     """An entity that follows the importer, whether or not the meter answers."""
 
     def __init__(
-        self, runtime: MeterRuntime, importer: Importer, quantity: Quantity
+        self,
+        runtime: MeterRuntime,
+        importer: Importer,
+        quantity: Quantity,
+        description: EntityDescription,
     ) -> None:
-        super().__init__(runtime, quantity)
+        super().__init__(runtime, quantity, description)
         self._importer = importer
-        self._naming: Naming = naming(runtime.meter, quantity)
-        self._naming["entity_registry_enabled_default"] = True
 
     @property
     @override
@@ -61,10 +79,6 @@ class ImportEntity(MeterEntity):
 
 class ImportSwitch(ImportEntity, SwitchEntity):
     """Whether the meter's memory is read at all."""
-
-    def __init__(self, runtime: MeterRuntime, importer: Importer) -> None:
-        super().__init__(runtime, importer, IMPORT)
-        self.entity_description = SwitchEntityDescription(**self._naming)
 
     @property
     @override
@@ -82,12 +96,6 @@ class ImportSwitch(ImportEntity, SwitchEntity):
 
 class ProgressSensor(ImportEntity, SensorEntity):
     """How much of the meter's memory is in the statistics."""
-
-    def __init__(self, runtime: MeterRuntime, importer: Importer) -> None:
-        super().__init__(runtime, importer, PROGRESS)
-        self.entity_description = SensorEntityDescription(
-            **self._naming, native_unit_of_measurement=PERCENTAGE
-        )
 
     @property
     @override
@@ -112,17 +120,6 @@ class LatestSensor(ImportEntity, SensorEntity):
 
     It has no state class: its statistics would book each interval in the next one.
     """
-
-    def __init__(
-        self, runtime: MeterRuntime, importer: Importer, quantity: Quantity
-    ) -> None:
-        super().__init__(runtime, importer, quantity)
-        self.entity_description = SensorEntityDescription(
-            **self._naming,
-            device_class=SensorDeviceClass.ENERGY,
-            native_unit_of_measurement=quantity.unit,
-            suggested_display_precision=3,
-        )
 
     @property
     @override

@@ -14,6 +14,9 @@ from custom_components.modbus_meters.bus.errors import (
     PortError,
     PortMissingError,
 )
+from custom_components.modbus_meters.bus.link import Request
+from custom_components.modbus_meters.bus.pymodbus_link import PymodbusLink
+from custom_components.modbus_meters.bus.settings import LineFormat, SerialSettings
 from simulator.faults import Fault
 
 from .conftest import Device
@@ -42,6 +45,21 @@ async def test_a_port_in_use(bench):
         await wired.read(10)
     await asyncio.sleep(1)
     assert await wired.read(10) == 10
+
+
+@pytest.mark.parametrize("bytesize", [7, 8])
+async def test_a_pseudo_terminal_opens_though_it_has_no_parity(bytesize):
+    far_end, near_end = os.openpty()
+    line = LineFormat(baudrate=19200, parity="E", bytesize=bytesize)
+    link = PymodbusLink(SerialSettings(device=os.ttyname(near_end), line=line))
+    try:
+        with pytest.raises(NoReplyError):
+            await link.exchange(Request(1, b"\3\0\0\0\1", b"\3\2", 4), timeout=0.01)
+        assert os.read(far_end, 100) == bytes.fromhex("010300000001840a")
+    finally:
+        await link.close()
+        os.close(far_end)
+        os.close(near_end)
 
 
 async def test_a_serial_port_is_opened_off_the_loop(bench, monkeypatch):

@@ -1,6 +1,8 @@
 """A hub follows changes around it, and leaves nothing behind."""
 
+from homeassistant.exceptions import ServiceValidationError
 from homeassistant.helpers import device_registry as dr
+import pytest
 
 from custom_components.modbus_meters.const import DOMAIN
 from simulator.families.hager import Hager
@@ -11,6 +13,13 @@ async def test_a_meter_is_connected_via_its_hub(rig, hass):
     await rig.start(Hager(), settle=5)
     hub = dr.async_get(hass).async_get(rig.device().via_device_id)
     assert (hub.name, hub.model) == (rig.entry.title, "Modbus RTU")
+
+
+async def test_a_hub_is_no_meter_to_act_on(rig):
+    await rig.start(Neris(), settle=5)
+    with pytest.raises(ServiceValidationError) as error:
+        await rig.action("get_log", device_id=rig.device().via_device_id, log="events")
+    assert error.value.translation_key == "not_a_meter"
 
 
 async def test_new_firmware_is_probed_at_the_next_start(rig):

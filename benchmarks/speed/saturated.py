@@ -125,16 +125,12 @@ def _judge_sharing(log: Sequence[Exchange], runtimes: Meters) -> Report:
 def _judge_publishing(
     log: Sequence[Exchange], changes: Sequence[tuple[str, float]], runtimes: Meters
 ) -> list[Verdict]:
-    """Time each new state from the end of the reply that held its value.
+    """Time each new state from the end of the reply that held its value."""
 
-    Counters wait for the rest of their poll, so they are also timed from its end.
-    """
-
-    def verdict(subject: str, pace: Pace, *, from_last_reply: bool = False) -> Verdict:
+    def verdict(subject: str, pace: Pace) -> Verdict:
         replies = {}
         for unit, runtime in runtimes.items():
-            for own, fields in requests(runtime, pace).items():
-                request = last_request(runtime, pace) if from_last_reply else own
+            for request, fields in requests(runtime, pace).items():
                 ends = [e.end for e in log if (e.unit, e.request) == (unit, request)]
                 for field in fields:
                     if pace is Pace.LIVE or runtime.poller.guard.guards(field):
@@ -154,7 +150,6 @@ def _judge_publishing(
     return [
         verdict("Reply to new state, live values", Pace.LIVE),
         verdict("Reply to new state, counters", Pace.ENERGY),
-        verdict("Poll's last reply to new counters", Pace.ENERGY, from_last_reply=True),
     ]
 
 

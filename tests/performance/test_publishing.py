@@ -128,3 +128,35 @@ async def test_with_polling_disabled_a_meter_is_read_on_request_only(rig):
 
     await update(rig, hub_sensor(rig, "line_load"))
     assert hub_value(rig, "line_load") == 0
+
+
+@pytest.mark.parametrize(
+    ("family", "key", "address"),
+    [
+        (Gavazzi, "energy_import", 0x0400),
+        (Gavazzi, "energy_import_t1", 0x003C),
+        (Hager, "energy_import", 0xB060),
+        (Hager, "energy_import_partial", 0xB060),
+        (Neris, "energy_import", 0x035C),
+        (Socomec, "energy_import_partial", 0xC702),
+    ],
+)
+async def test_a_counter_does_not_wait_for_later_reads(rig, family, key, address):
+    meter = family()
+    meter.add_energy(5_000_900)
+    await rig.start(meter)
+    entity_id, changes = rig.entity_id(key), []
+
+    @callback
+    def note(event):
+        if event.data["entity_id"] == entity_id:
+            changes.append(rig.hass.loop.time())
+
+    rig.hass.bus.async_listen(EVENT_STATE_CHANGED, note)
+    await rig.run(150)
+
+    start = address.to_bytes(2)
+    replies = [each.end for each in rig.line.log if each.request[1:3] == start]
+    assert changes
+    for changed in changes:
+        assert min(abs(changed - end) for end in replies) < 0.001

@@ -57,6 +57,10 @@ class Block:
         """Return the address after the last."""
         return self.parts[-1].stop
 
+    def covers(self, run: range) -> bool:
+        """Return whether it reads some addresses."""
+        return self.start <= run.start and run.stop <= self.stop
+
 
 def plan_reads(
     wanted: Iterable[range],

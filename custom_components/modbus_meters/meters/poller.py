@@ -79,8 +79,8 @@ class Poller:
     ) -> None:
         self.meter = meter
         self.registers = registers
-        self.reader = Reader(meter.rules)
         self.guard = CounterGuard(meter.readings, trusted)
+        self.reader = Reader(meter.rules, first=self.guard.witnesses)
         if isinstance(meter.max_power, int | float):
             self.guard.max_power = meter.max_power
         self.values: dict[Field, Any] = {}
@@ -212,6 +212,7 @@ class Poller:
 
     async def _poll_pace(self, pace: Pace) -> None:
         balances: dict[Field, Any] = {}
+        unread_totals = set(self.guard.witnesses)
         async for readings in self.reader.poll(
             self.registers, pace, lambda: self._fields_of(pace), self.verify
         ):
@@ -225,6 +226,10 @@ class Poller:
                 else:
                     at_once[field] = reading
             self.publish(at_once)
+            # Totals that go on from where they were vouch for the other counters.
+            unread_totals -= self._unjudged.keys()
+            if self._unjudged and not unread_totals and not self._has_doubts():
+                await self._judge_counters()
         if self._unjudged:
             await self._judge_counters()
         if balances:
@@ -238,10 +243,13 @@ class Poller:
     def _needs_judging(self, field: Field, reading: Any) -> bool:
         return self.guard.guards(field) and reading not in (None, UNAVAILABLE)
 
+    def _has_doubts(self) -> bool:
+        return any(self.guard.doubts(f, *read) for f, read in self._unjudged.items())
+
     async def _judge_counters(self) -> None:
-        """Publish a poll's counters together, since one odd one casts doubt on all."""
+        """Publish the waiting counters together, since one odd one taints them all."""
         guard = self.guard
-        if any(guard.doubts(f, *reading) for f, reading in self._unjudged.items()):
+        if self._has_doubts():
             await self.verify()
         readings, self._unjudged = self._unjudged, {}
         self._store(

@@ -1,9 +1,10 @@
 """Reads fields in blocks, and learns what one meter will not give."""
 
 import asyncio
-from collections.abc import AsyncIterator, Awaitable, Callable, Iterable
+from collections.abc import AsyncIterator, Awaitable, Callable, Collection, Iterable
 from dataclasses import dataclass
 from enum import Enum, auto
+import math
 from typing import Any, Final
 
 from ..bus.backoff import Backoff
@@ -40,13 +41,14 @@ class Step:
 class Reader:
     """Plans and performs the reads of one meter."""
 
-    def __init__(self, rules: ReadRules) -> None:
+    def __init__(self, rules: ReadRules, first: Collection[Field] = ()) -> None:
         self.raw: dict[Span, bytes] = {}
         self.replies: dict[int, bytes] = {}
         """The last reply from each start address, for diagnostics."""
         self.refusals: dict[Span, int] = {}
         self.plans: dict[Pace, list[Step]] = {}
         self._rules = rules
+        self._first = first
         self._cost: ReadCost | None = None
         self._cuts: set[int] = set()
         self._cuts_expire = 0.0
@@ -129,7 +131,12 @@ class Reader:
             self._cuts,
         )
         spans = {span for field in runs for span in field.source.spans}
-        last_address = {field: max(r.start for r in runs[field]) for field in runs}
+        needs = {
+            block: [f for f in runs if any(block.covers(run) for run in runs[f])]
+            for block in blocks
+        }
+        blocks.sort(key=lambda block: self._urgency(block, needs[block]))
+        last_block = {field: block for block in blocks for field in needs[block]}
         steps = []
         for block in blocks:
             covered = range(block.start, block.stop)
@@ -144,10 +151,17 @@ class Reader:
                     block,
                     Span(block.start, len(covered), size),
                     tuple((s, slice(at, at + s.size)) for s, at in offsets.items()),
-                    tuple(f for f, last in last_address.items() if last in covered),
+                    tuple(f for f in needs[block] if last_block[f] is block),
                 )
             )
         return steps
+
+    def _urgency(self, block: Block, fields: Collection[Field]) -> float:
+        """Put the first fields' blocks ahead, the emptiest first so that few wait."""
+        others = [field for field in fields if field not in self._first]
+        if len(others) == len(fields):
+            return math.inf
+        return sum(all(map(block.covers, field.source.runs)) for field in others)
 
     async def _perform(self, registers: Registers, step: Step) -> dict[Field, Any]:
         values, implausible = self._decode(step, await registers.read(step.span))

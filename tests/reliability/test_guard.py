@@ -110,3 +110,14 @@ def test_no_passing_reading_is_published_and_the_truth_returns(start, polls):
         values = [guard.judge(TOTAL, truth % WRAP, now) for _ in range(2)]
         assert all(value in (None, pytest.approx(truth, abs=0.002)) for value in values)
         assert values[1] is not None or truth % WRAP == 0
+
+
+@pytest.mark.parametrize(("blank_for", "highest"), [(90, 9_999_999), (300, 10_000_000)])
+def test_zeros_one_step_short_of_a_roll_over_never_lead_to_a_fall(blank_for, highest):
+    field = Field(q.ENERGY_IMPORT.tariff(1), Integer(4)(0), wraps_at=(1e7,))
+    guard = CounterGuard([field], {field.quantity.ref: Trusted(9_999_999, 0)})
+    readings = [0] * (blank_for // 10) + [9_999_999] * 3
+
+    judged = [guard.judge(field, r, 10 * n) for n, r in enumerate(readings, 1)]
+
+    assert {value for value in judged if value is not None} == {highest}

@@ -133,7 +133,7 @@ class CounterGuard:
         if oddity and not self._is_proven(field, oddity, reading, now):
             return None
         value = self._add(field, reading, offset)
-        if last and not oddity:
+        if last and oddity is not Oddity.FALL:
             # A step back within the slack is the meter's rounding.
             value = max(value, last.value)
         return self._trust(field, Trusted(value, now, offset))
@@ -220,7 +220,9 @@ class CounterGuard:
             case Oddity.FALL if field.quantity.kind is Kind.LIFETIME:
                 return False
         if self._totals_are_sound():
-            return suspect.has_lasted(LASTING_TIME)
+            # Totals that have just rolled over look sound while they read zero.
+            rolled = oddity is Oddity.ZERO_AT_ROLL_OVER
+            return suspect.has_lasted(DISPUTE_TIME if rolled else LASTING_TIME)
         if oddity is Oddity.FALL and self._totals_are_blank():
             # Totals that are believed to be zero cannot vouch for anything.
             return suspect.has_lasted(DISPUTE_TIME)

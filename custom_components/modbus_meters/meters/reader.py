@@ -4,6 +4,7 @@ import asyncio
 from collections.abc import AsyncIterator, Awaitable, Callable, Collection, Iterable
 from dataclasses import dataclass
 from enum import Enum, auto
+from functools import cached_property
 import math
 from typing import Any, Final
 
@@ -19,6 +20,8 @@ from .registers import Registers, is_blank
 REST_TIMES = (30.0, 3600.0)
 RELEARN_TIME = 3600.0
 
+_MOVING_KINDS = frozenset({Kind.MEASUREMENT, Kind.BALANCE, *COUNTER_KINDS})
+
 
 class _Absence(Enum):
     UNAVAILABLE = auto()
@@ -28,7 +31,7 @@ UNAVAILABLE: Final = _Absence.UNAVAILABLE
 """The value of a field that the meter refuses or ignores."""
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Step:
     """One read, and the fields that it completes."""
 
@@ -36,6 +39,11 @@ class Step:
     span: Span
     slices: tuple[tuple[Span, slice], ...]
     fields: tuple[Field, ...]
+
+    @cached_property
+    def states(self) -> tuple[Field, ...]:
+        """Return its flags, options and other fields that do not follow the load."""
+        return tuple(f for f in self.fields if f.quantity.kind not in _MOVING_KINDS)
 
 
 class Reader:
@@ -55,6 +63,7 @@ class Reader:
         self._resting: dict[Span, Backoff] = {}
         self._missed: set[Span] = set()
         self._implausible: set[Field] = set()
+        self._states: dict[Field, Any] = {}
 
     def review_plans(self, cost: ReadCost) -> None:
         """Plan afresh if the meter's pace has changed or its refusals may be over."""
@@ -165,9 +174,14 @@ class Reader:
 
     async def _perform(self, registers: Registers, step: Step) -> dict[Field, Any]:
         values, implausible = self._decode(step, await registers.read(step.span))
-        if not implausible <= self._implausible:
-            # One impossible value casts doubt on its neighbours.
+        # One impossible value casts doubt on its neighbours. And a state has no range
+        # to go by, but changes so seldom that a second reading costs nothing.
+        if not implausible <= self._implausible or any(
+            self._states.get(field, values[field]) != values[field]
+            for field in step.states
+        ):
             values, implausible = self._decode(step, await registers.read(step.span))
+        self._states.update((field, values[field]) for field in step.states)
         if implausible or self._implausible:
             self._implausible.difference_update(step.fields)
             self._implausible |= implausible
@@ -238,7 +252,7 @@ def _never_blank(step: Step, data: bytes) -> list[Field]:
     elif data[0] == 0xFF and len(data) <= 4:
         kinds = set()
     else:
-        kinds = {Kind.MEASUREMENT, Kind.BALANCE, *COUNTER_KINDS}
+        kinds = {*_MOVING_KINDS}
     return [field for field in step.fields if field.quantity.kind in kinds]
 
 

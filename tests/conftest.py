@@ -2,6 +2,7 @@
 
 from contextlib import AsyncExitStack
 
+from homeassistant.helpers import update_coordinator
 from hypothesis import settings
 import pytest
 
@@ -33,9 +34,11 @@ def serial_line(ports):
 
 
 @pytest.fixture
-async def rig(ports, hass, enable_custom_integrations):
+async def rig(ports, hass, enable_custom_integrations, monkeypatch):
     """Home Assistant in Lisbon, ready to be given a hub with simulated meters."""
     await hass.config.async_set_time_zone("Europe/Lisbon")
+    # A coordinator ticks at a random part of the second, which would vary the tests.
+    monkeypatch.setattr(update_coordinator, "randint", lambda lowest, highest: highest)
     rig = Rig(hass, ports)
     yield rig
     await rig.unload()

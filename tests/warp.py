@@ -28,6 +28,8 @@ then runs at its real speed until the thread is done."""
 RECORDER_LEAD = 1.0
 """Virtual seconds by which the loop may be ahead of the recorder's thread."""
 GLANCE = 0.001
+START = datetime(2026, 12, 21, 10, 2, tzinfo=UTC)
+"""Keeps tests from depending on the hour or the season in which they are run."""
 
 
 def real_time():
@@ -169,7 +171,7 @@ def _unacknowledged(sock):
 @contextmanager
 def warp(loop, start=None):
     """Warp a loop and the wall clock, which starts now or at an aware datetime."""
-    loop_time = loop.time()
+    loop_time = float(math.ceil(loop.time()))
     with (
         freezegun.freeze_time(start, ignore=["_pytest", "pytest_timeout"]) as freezer,
         # Else freezegun walks the stack at each call, and gives threads real time.
@@ -193,5 +195,5 @@ def warp(loop, start=None):
 @pytest.fixture(name="warp")
 async def warp_fixture(request):
     """Warp the test's loop. An indirect parameter is the wall clock's start."""
-    with warp(asyncio.get_running_loop(), getattr(request, "param", None)) as clock:
+    with warp(asyncio.get_running_loop(), getattr(request, "param", START)) as clock:
         yield clock

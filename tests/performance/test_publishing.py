@@ -63,9 +63,12 @@ async def test_a_meter_is_published_when_it_is_read(rig):
     meters = mixed_meters(4)
     await rig.start(*meters)
     changes = changes_of(rig, "voltage_l1", 1)
-    log = await watch(rig, 30)
+    await rig.run(30)
+    # The whole log, since a read may be under way at either end of those seconds.
+    reads = reads_of(rig.line.log, meters[1], 0xB000)
     assert len(changes) == 6
-    assert changes == pytest.approx(reads_of(log, meters[1], 0xB000), abs=1e-4)
+    for changed in changes:
+        assert min(abs(changed - end) for end in reads) < 1e-4
 
 
 @pytest.mark.parametrize("interval", [1, 5, 7, 60])

@@ -88,7 +88,8 @@ async def test_adding_a_hub_with_automatic_settings(browser, port):
     await browser.sees("How do the meters reach Home Assistant?")
     await browser.choose("Serial port")
     await browser.sees("Choose the RS-485 adapter")
-    assert await dialog.get_by_role("button", name="Automatic").count() == 3
+    automatic = dialog.get_by_role("button", name="Automatic")
+    await expect(automatic).to_have_count(3, timeout=PATIENCE_MS)
 
     await dialog.get_by_role("button", name="Port *").click()
     await dialog.locator("ha-combo-box-item", has_text="Enter manually").click()

@@ -1,7 +1,9 @@
 rules:
   # Bronze
   action-setup: done
-  appropriate-polling: done
+  appropriate-polling:
+    status: done
+    comment: The intervals are options, since a line's speed and its meters set the limit.
   brands:
     status: done
     comment: A custom integration ships its icon in its own brand folder.
@@ -11,8 +13,8 @@ rules:
   dependency-transparency:
     status: done
     comment: |
-      pymodbus and pyserial are open source and on PyPI. They have lower bounds instead
-      of pins, because a pin stops a custom integration at core's next update.
+      pymodbus is open source and on PyPI. It has a lower bound instead of a pin, which
+      would stop a custom integration at core's next update.
   docs-actions: done
   docs-conditions: done
   docs-high-level-description: done

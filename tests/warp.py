@@ -30,6 +30,9 @@ RECORDER_LEAD = 1.0
 GLANCE = 0.001
 START = datetime(2026, 12, 21, 10, 2, tzinfo=UTC)
 """Keeps tests from depending on the hour or the season in which they are run."""
+ORIGIN = 1000.0
+"""Where the loop's time starts. With the machine's uptime in it, rounding would
+decide differently from run to run which of two timers is first."""
 
 
 def real_time():
@@ -171,13 +174,15 @@ def _unacknowledged(sock):
 @contextmanager
 def warp(loop, start=None):
     """Warp a loop and the wall clock, which starts now or at an aware datetime."""
-    loop_time = float(math.ceil(loop.time()))
+    shift = ORIGIN - loop.time()
+    for timer in loop._scheduled:  # noqa: SLF001
+        timer._when += shift  # noqa: SLF001
     with (
         freezegun.freeze_time(start, ignore=["_pytest", "pytest_timeout"]) as freezer,
         # Else freezegun walks the stack at each call, and gives threads real time.
         patch.object(freezegun.api, "call_stack_inspection_limit", 0),
     ):
-        clock = Warp(loop, freezer, loop_time)
+        clock = Warp(loop, freezer, ORIGIN)
         loop.time = clock.monotonic
         try:
             with (

@@ -1,6 +1,6 @@
 """The schedule and holidays of an EM341."""
 
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 
 import pytest
 
@@ -202,3 +202,26 @@ async def test_the_selection_is_put_back_after_an_error(rig):
     assert meter.em341.holiday_year == 2027
     await rig.action("set_holidays", holidays=[])
     assert await rig.action("get_holidays") == {"holidays": []}
+
+
+@pytest.mark.parametrize("hidden", ["fixed", "in_another_year"])
+async def test_the_entity_takes_the_kind_of_today_from_the_meter(rig, warp, hidden):
+    meter = em341()
+    calendar = meter.em341.calendar
+    calendar.seasons[0] = Dates(101, 1231)
+    for day_type in DayType:
+        calendar.slots[day_type, 0][0] = Slot(0, 2359, day_type)
+    today = Holidays((Dates(601, 601),) * 10)
+    if hidden == "fixed":
+        calendar.fixed_holidays = today
+    else:
+        calendar.holidays[2027], meter.em341.holiday_year = today, 2030
+    await rig.start(meter, options=QUIET, enable=["tariff_calendar"], settle=10)
+
+    for tariff in (3, 2):
+        state = rig.hass.states.get(rig.entity_id("tariff_calendar"))
+        assert (state.state, state.attributes.get("message")) == ("on", f"T{tariff}")
+        assert meter.tariff == tariff
+        warp.move_to(datetime.now(UTC) + timedelta(days=1))
+        await rig.run(600)
+    assert not meter.writes

@@ -91,6 +91,8 @@ class TariffCalendar:
     seasons: list[Dates] = field(default_factory=lambda: [Dates()] * SEASONS)
     slots: dict[tuple[DayType, int], list[Slot]] = field(default_factory=_empty_slots)
     holidays: dict[int, Holidays] = field(default_factory=dict)
+    fixed_holidays: Holidays = field(default_factory=Holidays)
+    """Those of every year. The document gives no code that selects them."""
     default_tariff: int = 1
     """Runs outside all slots. The document gives it no register."""
 
@@ -120,10 +122,11 @@ class TariffCalendar:
         return DayType.WORKING
 
     def _is_holiday(self, day: date, *, with_eve: bool = False) -> bool:
-        holidays = self.holidays.get(day.year)
-        if holidays is None or day.year not in self.holiday_years:
-            return False
+        tables = [self.fixed_holidays]
+        if day.year in self.holidays and day.year in self.holiday_years:
+            tables.append(self.holidays[day.year])
         return any(
             dates.covers(day) and (not with_eve or holidays.eves >> index & 1)
+            for holidays in tables
             for index, dates in enumerate(holidays.dates)
         )

@@ -2,6 +2,7 @@
 
 from collections.abc import AsyncIterator, Callable, Mapping, Sequence
 from contextlib import asynccontextmanager, suppress
+from datetime import date, datetime
 from functools import cached_property, partial
 import struct
 from typing import NamedTuple, override
@@ -19,6 +20,7 @@ from ..schedule.spelling import spell_days
 from . import calendar_tables as codec
 from .calendar_layout import YEAR_COUNT, Em341Outlook, Layout, Period, by_year, lay_out
 from .calendar_tables import DayType, Words
+from .em341 import DAY_TYPE, WALL_TIME
 
 TARIFFS_ENABLED = 0x1101
 DAY_TYPES = range(0x6000, 0x6003)
@@ -31,6 +33,7 @@ SUMMER_TIME = 0x6507
 
 _SCHEDULE_TABLES = (DAY_TYPES, SEASONS, SLOTS)
 _HOLIDAY_TABLES = range(FIRST_YEAR.start, HOLIDAYS.stop)
+_DAY_TYPE_CODES = {1: DayType.WORKING, 2: DayType.FESTIVE, 3: DayType.PRE_FESTIVE}
 
 type _Years = dict[int, tuple[Holiday, ...]]
 
@@ -42,6 +45,8 @@ class _Polled(NamedTuple):
     holidays: Words
     """The first year, the selected year and its table."""
     summer_time: int
+    today: date
+    day_type_code: int
 
 
 class _Learnt(NamedTuple):
@@ -81,7 +86,9 @@ class Em341Calendar(TariffCalendar):
         elif selected[0] in years:
             holidays = {selected[0]: _readable(codec.decode_holidays(selected))}
         layout = _layout(tables.day_types, tables.seasons, tables.slots)
-        return Em341Outlook(layout, years, holidays, tables.summer_time != 0)
+        outlook = Em341Outlook(layout, years, holidays, tables.summer_time != 0)
+        day_type = _DAY_TYPE_CODES.get(tables.day_type_code)
+        return outlook if day_type is None else outlook.knowing(tables.today, day_type)
 
     @override
     async def read_schedule(self, registers: Registers) -> Schedule:
@@ -103,6 +110,9 @@ class Em341Calendar(TariffCalendar):
             _Polled,
             *(self._words(at).map(_unpack) for at in tables),
             WORD.whole(SUMMER_TIME),
+            # The date is read first, so a midnight in between only affects the past.
+            WALL_TIME.map(datetime.date),
+            DAY_TYPE,
         )
 
     @override

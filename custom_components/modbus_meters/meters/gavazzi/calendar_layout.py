@@ -2,10 +2,10 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from itertools import product
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 from ..errors import InvalidRequestError
 from ..schedule.model import (
@@ -94,6 +94,14 @@ class Em341Outlook:
     """The years that can have holidays."""
     holidays: Mapping[int, Sequence[Holiday]]
     follows_summer_time: bool
+    told: tuple[date, DayType] | None = None
+    """A day whose type the meter has stated, where the tables do not give it."""
+
+    def knowing(self, day: date, day_type: DayType) -> Self:
+        """Add the meter's own word, which covers the holidays that cannot be seen."""
+        if self._possible_types(day) == {day_type}:
+            return self
+        return replace(self, told=(day, day_type))
 
     def tariffs_on(self, day: date) -> Day:
         """Return a day's tariffs, unless they depend on something unknown."""
@@ -106,6 +114,8 @@ class Em341Outlook:
         return possible.pop() if len(possible) == 1 else BLANK_DAY
 
     def _possible_types(self, day: date) -> set[DayType]:
+        if self.told and self.told[0] == day:
+            return {self.told[1]}
         usual = self.layout.day_types[day.weekday()]
         tomorrow = day + ONE_DAY
         if usual is DayType.FESTIVE or self._holiday_on(day):

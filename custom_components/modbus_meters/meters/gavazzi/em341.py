@@ -16,6 +16,8 @@ from .readings import DEMAND, LINE_VOLTAGE_MEAN, VOLTAGE_MEAN
 from .settings import PULSE_WIDTHS, write_words
 
 TABLES = (range(0x6500, 0x6506), range(0x6507, 0x650C), range(0x6510, 0x6520))
+WALL_TIME = octets(0x6500, 12).map(lambda data: wall_time(*struct.unpack(">6H", data)))
+DAY_TYPE = WORD.whole(0x650A)
 
 _GROUP_ATTEMPTS = 3
 _SLOWEST_PULSE_RATES = (10, 100)
@@ -54,7 +56,7 @@ def status() -> Iterator[Field]:
     seasons = dict(enumerate(("spring", "summer", "autumn", "winter")))
     yield option_field(_state("season"), WORD.whole(0x6509), seasons)
     day_types = {1: "working_day", 2: "holiday", 3: "holiday_eve"}
-    yield option_field(_state("day_type"), WORD.whole(0x650A), day_types)
+    yield option_field(_state("day_type"), DAY_TYPE, day_types)
     slots = WORD.whole(0x650B).map(lambda slot: slot + 1 if slot < 6 else None)
     yield Field(_state("time_slot", Kind.FACT), slots)
 
@@ -89,8 +91,7 @@ def settings() -> Iterator[Setting]:
 
 def clock(zone: tzinfo) -> Clock:
     """Return the clock."""
-    shown = octets(0x6500, 12).map(lambda data: wall_time(*struct.unpack(">6H", data)))
-    return Clock(clock_drift(shown, zone), _write_clock)
+    return Clock(clock_drift(WALL_TIME, zone), _write_clock)
 
 
 async def _write_clock(registers: Registers, now: datetime) -> None:

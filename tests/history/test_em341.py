@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 from homeassistant.exceptions import HomeAssistantError
 import pytest
 
-from simulator.families.gavazzi import Gavazzi, LogFormat
+from simulator.families.gavazzi import DayRecord, Gavazzi, LogFormat
 from simulator.load import HouseholdLoad
 
 from .books import DAY, HOUR, booked, imported, progress, repairs, start, starting
@@ -113,6 +113,48 @@ async def test_missed_days_fill_in_and_days_without_power_stay_a_gap(site, warp)
     assert entry["start"] == "2025-10-26T00:00:00+01:00"
     assert entry["end"] == "2025-10-27T00:00:00+00:00"
     assert entry["energy_import"] == int([*true_days(meter).values()][2]) / 1000
+
+
+@BEFORE_MIDNIGHT
+async def test_an_outage_longer_than_the_logger_books_no_day_twice(site, warp):
+    meter = em341(unit_wh=1, cumulative=True)
+    await start(site, meter, settle=15 * 60)
+    await imported(site)
+    first, *_ = true_days(meter)
+
+    meter.power_off()
+    await skip(site, warp, 70 * DAY)
+    meter.power_on()
+    await imported(site)
+    expected = {at: wh for at, wh in true_days(meter).items() if at != first}
+    assert await booked(site) == pytest.approx(expected, abs=1)
+
+
+@BEFORE_MIDNIGHT
+async def test_an_outage_before_the_format_is_known_moves_no_day(site, warp):
+    meter = em341(unit_wh=1)
+    await start(site, meter, settle=60)
+    meter.power_off()
+    await skip(site, warp, 3 * DAY - 60)
+    meter.power_on()
+    await watch_two_midnights(site, warp)
+    await imported(site)
+
+    before_the_outage = dict([*true_days(meter).items()][:4])
+    assert await booked(site) == pytest.approx(before_the_outage, abs=1)
+
+
+@BEFORE_MIDNIGHT
+async def test_an_empty_entry_among_counters_is_no_start_from_zero(site):
+    meter = em341(unit_wh=1, cumulative=True)
+    days = meter.em341.logger.days
+    days[1] = DayRecord(days[1].day, days[1].energy, counters={})
+    await start(site, meter, settle=15 * 60)
+    await imported(site)
+
+    expected = dict([*true_days(meter).items()][3:])
+    assert await booked(site) == pytest.approx(expected, abs=1)
+    assert progress(site)["skipped_entries"] == 2
 
 
 @BEFORE_MIDNIGHT

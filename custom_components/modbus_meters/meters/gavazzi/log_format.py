@@ -36,11 +36,15 @@ class LogFormat(NamedTuple):
         """Return the entries of the finished days, newest first."""
         return self._ordered(log)[self.includes_today :]
 
-    def days(self, log: Sequence[int]) -> list[int]:
-        """Return the Wh of the finished days, newest first."""
+    def days(self, log: Sequence[int]) -> Sequence[int | None]:
+        """Return the Wh of the finished days as far as known, newest first."""
         entries = [entry * self.unit for entry in _used(self.finished(log))]
         if self.cumulative:
-            return [after - before for after, before in pairwise(entries)]
+            # A zero among counters may be a day without an entry.
+            return [
+                after - before if before or not after else None
+                for after, before in pairwise(entries)
+            ]
         return entries
 
     def fits(self, log: Sequence[int], watch: Watch) -> bool | None:

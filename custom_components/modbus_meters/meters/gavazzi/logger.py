@@ -6,12 +6,11 @@ are dated by their places, and followed from one day to the next.
 
 from collections.abc import AsyncIterator, Hashable, Sequence
 from datetime import date, datetime, time as clock_time, timedelta
-import struct
 import time
 from typing import Any, NamedTuple, override
 
 from .. import quantities as q
-from ..codecs import WORD, Integer, Span, combine, octets, wall_time
+from ..codecs import WORD, Integer, Span, combine
 from ..controls import Setting
 from ..counters import OVERLOAD
 from ..fields import Field, Kind
@@ -29,6 +28,7 @@ from ..history.source import (
 )
 from ..meter import Meter
 from ..registers import Registers
+from .em341 import WALL_TIME
 from .log_format import Bounds, LogFormat, Watch, only_fitting
 
 SELECTION = 0x60FF
@@ -38,9 +38,10 @@ MOST_DRIFT = 1.25 * HOUR
 """The meter may be set not to follow summer time."""
 WIDEST_MIDNIGHT = 600
 SETTLING_TIME = timedelta(minutes=5)
+AMPLE_EVIDENCE = 7
+"""So many entries with energy do not match by chance."""
 
 _ENTRY = Integer(4, low_word_first=True)
-_CLOCK = octets(0x6500, 12).map(lambda data: wall_time(*struct.unpack(">6H", data)))
 _CONTENTS = {
     (0, 0): q.ENERGY_IMPORT.key,
     (0, 1): q.ENERGY_EXPORT.key,
@@ -131,7 +132,7 @@ class Em341Logger(History):
             return None
         # Taken on both sides of the clock, so that they hold for the time it shows.
         before = await registers.get(counter.source)
-        shown = await registers.get(_CLOCK)
+        shown = await registers.get(WALL_TIME)
         after = await registers.get(counter.source)
         if before is None or shown is None or after is None or after < before:
             raise MemoryChangedError
@@ -150,8 +151,11 @@ class Em341Logger(History):
         if not seen or seen.counter is not before.counter or seen.shown.date() != today:
             raise MemoryChangedError
         notes = self._notes_on(seen.counter)
+        if "seen" not in notes:
+            # Kept before the format is known, so that an outage until then shows.
+            notes.update(seen=str(today), log=log)
         way = _proven_format(notes, log, today, seen.reading)
-        dates = _follow(notes, way.finished(log), today)
+        dates = _follow(notes, way, log, today)
         days = zip(dates, way.days(log), strict=False)
         entries = [self._entry(seen.counter, day, wh) for day, wh in days]
         return seen.counter, [e for e in reversed(entries) if e.end <= time.time()]
@@ -165,7 +169,7 @@ class Em341Logger(History):
             data += await registers.apart().read(span)
         return [_ENTRY.decode(data[at : at + 4]) or 0 for at in range(0, len(data), 4)]
 
-    def _entry(self, counter: Field, day: str | None, wh: int) -> Entry:
+    def _entry(self, counter: Field, day: str | None, wh: int | None) -> Entry:
         if day is None:
             return Entry(0, 0, flags=(INVALID_TIME,))
         start, end = (
@@ -174,7 +178,7 @@ class Em341Logger(History):
         )
         power = self._meter.max_power
         assert isinstance(power, int | float)
-        if not 0 <= wh * WH <= 1000 * OVERLOAD * power * (end - start):
+        if wh is None or not 0 <= wh * WH <= 1000 * OVERLOAD * power * (end - start):
             return Entry(start, end, flags=(INVALID_VALUE,))
         return Entry(start, end, {counter.quantity.key: wh * WH})
 
@@ -197,24 +201,40 @@ def _proven_format(
     return way
 
 
-def _follow(notes: dict[str, Any], log: list[int], today: date) -> list[str | None]:
+def _follow(
+    notes: dict[str, Any], way: LogFormat, log: list[int], today: date
+) -> list[str | None]:
     """Return the entries' dates. Days without power leave no entry, and so a doubt."""
-    dates: list[str | None] = [str(today - timedelta(n + 1)) for n in range(len(log))]
-    if "seen" in notes:
-        days = (today - date.fromisoformat(notes["seen"])).days
-        if days < 0:
-            raise UnreadableError
-        shifts = (
-            shift
-            for shift in range(min(days, len(log)), -1, -1)
-            if log[shift:] == notes["log"][: len(log) - shift]
-        )
-        if (shift := next(shifts, None)) is None:
-            dates = [None] * len(log)
-        elif shift == days:
-            dates = dates[:days] + notes["dates"]
-        elif shift < len(log):
-            first = [notes["seen"]] if shift else []
-            dates = [*[None] * (shift - 1), *first, *notes["dates"]]
-    notes.update(seen=str(today), log=log, dates=dates[: len(log)])
+    seen = date.fromisoformat(notes["seen"])
+    if (days := (today - seen).days) < 0:
+        raise UnreadableError
+    entries = way.finished(log)
+    known = notes.get("dates") or _days_before(seen, len(entries))
+    shift = _shift(way.finished(notes["log"]), entries, days)
+    dates: list[str | None]
+    if shift is None:
+        dates = [None] * len(entries)
+    elif shift in (0, days, len(entries)):
+        dates = [*_days_before(today, shift), *known]
+    else:
+        dates = [*[None] * (shift - 1), str(seen), *known]
+    notes.update(seen=str(today), log=log, dates=dates[: len(entries)])
     return dates
+
+
+def _shift(before: list[int], after: list[int], most: int) -> int | None:
+    """Return how many entries are new.
+
+    Zeros match anywhere, and so does the empty rest after a shift of the whole log.
+    So the largest shift only wins among those with the best evidence.
+    """
+    evidence = {
+        shift: min(sum(map(bool, after[shift:])), AMPLE_EVIDENCE)
+        for shift in reversed(range(min(most, len(after)) + 1))
+        if after[shift:] == before[: len(after) - shift]
+    }
+    return max(evidence, key=evidence.__getitem__, default=None)
+
+
+def _days_before(day: date, count: int) -> list[str]:
+    return [str(day - timedelta(back + 1)) for back in range(count)]

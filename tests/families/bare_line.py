@@ -1,6 +1,7 @@
 """Detects and polls a simulated meter without Home Assistant, which is much cheaper."""
 
 import asyncio
+from functools import partial
 from zoneinfo import ZoneInfo
 
 import pytest
@@ -12,6 +13,8 @@ from custom_components.modbus_meters.meters import detection
 from custom_components.modbus_meters.meters.fields import Pace
 from custom_components.modbus_meters.meters.poller import Health, Poller
 from custom_components.modbus_meters.meters.registry import FAMILIES
+from simulator.line import Line
+from simulator.ports import PtyPort
 
 LISBON = ZoneInfo("Europe/Lisbon")
 
@@ -24,17 +27,30 @@ class BareLine:
         self.scheduler = scheduler
         self.meter = self.poller = None
 
-    async def detect(self):
-        profile = await detection.detect(self.scheduler, 1)
-        family = FAMILIES[profile.identity.family]
-        self.meter = family(profile, LISBON)
-        self.poller = Poller(self.meter, family.registers(self.scheduler, 1), {}, self)
+    @classmethod
+    async def open(cls, ports, simulated):
+        asyncio.get_running_loop().set_debug(False)
+        line = Line([simulated])
+        port = await ports.enter_async_context(PtyPort(line))
+        line_format = LineFormat(baudrate=line.baudrate)
+        settings = SerialSettings(device=str(port.path), line=line_format)
+        scheduler = Scheduler(PymodbusLink(settings))
+        ports.push_async_callback(scheduler.close)
+        return cls(line, scheduler)
+
+    async def detect(self, unit_id=1, families=None):
+        profile = await detection.detect(self.scheduler, unit_id, families)
+        self.meter = FAMILIES[profile.identity.family](profile, LISBON)
+        registers = self.meter.registers(self.scheduler, unit_id)
+        self.poller = Poller(self.meter, registers, {}, self)
         return profile
 
     @property
     def fields(self):
         fields = [*self.meter.fields, *(s.field for s in self.meter.settings)]
-        return {field.quantity.key: field for field in fields}
+        by_key = {field.quantity.ref: field for field in fields}
+        assert len(by_key) == len(fields), "two fields share a key"
+        return by_key
 
     async def poll(self, keys=None):
         """Poll some keys or all of them once; return what is available."""
@@ -57,16 +73,8 @@ class BareLine:
 
 
 @pytest.fixture(name="bare_line")
-def bare_line_fixture(ports, serial_line):
-    async def start(meter):
-        asyncio.get_running_loop().set_debug(False)
-        line, port = await serial_line(meter)
-        settings = SerialSettings(device=str(port.path), line=LineFormat(baudrate=9600))
-        scheduler = Scheduler(PymodbusLink(settings))
-        ports.push_async_callback(scheduler.close)
-        return BareLine(line, scheduler)
-
-    return start
+def bare_line_fixture(ports):
+    return partial(BareLine.open, ports)
 
 
 def shown(rig, expected):

@@ -12,7 +12,8 @@ from simulator.families.gavazzi.outputs import ALARM, VARIABLES
 from simulator.families.gavazzi.tariff_calendar import Dates, DayType, Slot
 from simulator.faults import Fault
 from simulator.load import IDLE, SteadyLoad
-from tests.families.word_meters import LISBON, Bench, fails_with, written
+from tests.families.bare_line import LISBON
+from tests.families.word_meters import Bench, fails_with, written
 
 CHANGES = [
     ("output_function", "alarm", "function", 3),

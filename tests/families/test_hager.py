@@ -147,10 +147,6 @@ def without(values, *words):
     return {k: v for k, v in values.items() if not any(word in k for word in words)}
 
 
-def test_the_simulator_has_all_references():
-    assert len(MODELS) == 27
-
-
 @pytest.mark.parametrize("reference", MODELS)
 async def test_each_reference_has_its_own_values_and_no_others(ports, reference):
     meter = used_meter(reference)

@@ -3,8 +3,8 @@
 import pytest
 
 from simulator.families.socomec import Socomec, Table
+from tests.families.bare_line import LISBON
 from tests.families.word_meters import (
-    LISBON,
     changed_by,
     energies,
     fails_with,

@@ -8,25 +8,17 @@ from random import Random
 import struct
 import time
 from unittest.mock import ANY
-from zoneinfo import ZoneInfo
 
 from homeassistant.exceptions import HomeAssistantError
 import pytest
 
-from custom_components.modbus_meters.bus.pymodbus_link import PymodbusLink
-from custom_components.modbus_meters.bus.scheduler import Scheduler
-from custom_components.modbus_meters.bus.settings import LineFormat, SerialSettings
-from custom_components.modbus_meters.meters import detection
 from custom_components.modbus_meters.meters.fields import Pace
-from custom_components.modbus_meters.meters.poller import Poller
 from custom_components.modbus_meters.meters.registry import FAMILIES
 from simulator.counters import WHOLE_METER, Flow
-from simulator.line import Line
 from simulator.load import Phase, SteadyLoad
 from simulator.meter import ILLEGAL_ADDRESS, RefusalError
-from simulator.ports import PtyPort
+from tests.families.bare_line import BareLine
 
-LISBON = ZoneInfo("Europe/Lisbon")
 PHASES = {"l1": 1, "l2": 2, "l3": 3}
 PAIRS = ("l1_l2", "l2_l3", "l3_l1")
 MIXED_LOAD = SteadyLoad(
@@ -108,28 +100,16 @@ def fails_with(key):
     assert caught.value.translation_key == key
 
 
-class Bench:
-    """Detects and polls one meter without Home Assistant, which is much quicker."""
+class Bench(BareLine):
+    """A detected meter, all of whose values are polled."""
 
     @classmethod
     async def start(cls, ports, simulated, family=None):
-        self = cls()
+        self = await cls.open(ports, simulated)
         self.simulated = simulated
-        self.line = Line([simulated])
-        port = await ports.enter_async_context(PtyPort(self.line))
-        line = LineFormat(baudrate=self.line.baudrate)
-        scheduler = Scheduler(
-            PymodbusLink(SerialSettings(device=str(port.path), line=line))
-        )
-        ports.push_async_callback(scheduler.close)
         families = [FAMILIES[family]] if family else None
-        profile = await detection.detect(scheduler, simulated.unit_id, families)
-        self.identity = profile.identity
-        self.meter = FAMILIES[self.identity.family](profile, LISBON)
-        registers = self.meter.registers(scheduler, simulated.unit_id)
-        self._poller = Poller(self.meter, registers, {}, self)
-        self._fields = [*self.meter.fields, *(s.field for s in self.meter.settings)]
-        self._poller.want(self._fields)
+        self.identity = (await self.detect(simulated.unit_id, families)).identity
+        self.poller.want(self.fields.values())
         self.buttons = {reset.quantity.ref for reset in self.meter.resets}
         # Detection is meant to meet refusals, and polling is not.
         simulated.refusals.clear()
@@ -138,25 +118,14 @@ class Bench:
     async def poll(self, after=0):
         """Return every value by its key, as the entities would show it."""
         await asyncio.sleep(after)
-        await self._poller.poll(list(Pace))
-        values = self._poller.values
-        found = {f.quantity.ref: values.get(f, "unavailable") for f in self._fields}
-        assert len(found) == len(self._fields), "two fields share a key"
-        return found
+        await self.poller.poll(list(Pace))
+        values = self.poller.values
+        return {key: values.get(f, "unavailable") for key, f in self.fields.items()}
 
     def assert_well_behaved(self):
         assert not self.line.violations
         assert not self.simulated.refusals
         assert not self.simulated.writes
-
-    def values_changed(self, fields):
-        pass
-
-    def health_changed(self):
-        pass
-
-    def counters_judged(self):
-        pass
 
 
 def shown(rig, expected):

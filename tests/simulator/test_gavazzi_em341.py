@@ -5,7 +5,7 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from simulator.families.gavazzi import LogFormat, Stamp
+from simulator.families.gavazzi import LogFormat
 from simulator.load import IDLE
 
 from .test_gavazzi import Bench
@@ -116,9 +116,9 @@ def test_pulse_rate_depends_on_pulse_length(bench):
             [20260302, 20260303, 0],
         ),
         (
-            LogFormat(includes_today=True, stamp=Stamp.YYMMDD),
+            LogFormat(includes_today=True),
             [44, 1056, 1066],
-            [260304, 260303, 260302],
+            [20260304, 20260303, 20260302],
         ),
     ],
 )

@@ -4,7 +4,6 @@ from collections import defaultdict, deque
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from datetime import date
-from enum import Enum, auto
 
 from .readings import whole
 
@@ -12,24 +11,6 @@ DAYS = 60
 TOTALS = ("energy_import", "energy_export")
 TARIFFS = tuple(f"energy_import_t{tariff}" for tariff in (1, 2, 3, 4))
 TIME = 4
-
-
-class Stamp(Enum):
-    """Ways in which a meter might write a day."""
-
-    YYYYMMDD = auto()
-    YYMMDD = auto()
-    UNIX = auto()
-    NONE = auto()
-
-    def encode(self, day: date) -> int:
-        """Return the register value for a day."""
-        return {
-            Stamp.YYYYMMDD: int(f"{day:%Y%m%d}"),
-            Stamp.YYMMDD: int(f"{day:%y%m%d}"),
-            Stamp.UNIX: (day - date(1970, 1, 1)).days * 86400,
-            Stamp.NONE: 0,
-        }[self]
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,7 +22,6 @@ class LogFormat:
     unit_wh: int = 100
     newest_first: bool = True
     includes_today: bool = False
-    stamp: Stamp = Stamp.YYYYMMDD
 
 
 @dataclass(frozen=True, slots=True)
@@ -93,7 +73,8 @@ class DayLogger:
 
     def _entry(self, record: DayRecord) -> int:
         if self.content == TIME:
-            return self.format.stamp.encode(record.day)
+            # The document does not say how a day is written.
+            return int(f"{record.day:%Y%m%d}")
         names = TARIFFS if self.by_tariff else TOTALS
         if self.content >= len(names):
             return 0

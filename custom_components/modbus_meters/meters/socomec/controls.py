@@ -12,7 +12,7 @@ from ..controls import Clock, Reset, Setting, clock_drift, command
 from ..fields import Field
 from ..meter import having
 from ..registers import Registers
-from .readings import EXPORT, IMPORT, TOTALS
+from .readings import TOTALS
 from .tables import ADDRESS, CLOCK
 
 RESET_BY_QUANTITY = 0xE222
@@ -32,11 +32,7 @@ def tariff_select(tariff: Field) -> Setting:
 def resets(fields: Sequence[Field], *, selective: bool) -> Iterator[Reset]:
     """Yield the resets of all partial counters, of each one and of each tariff."""
     partials = having(fields, *map(q.partial, TOTALS))
-    by_tariff = [
-        f
-        for f in having(partials, *map(q.partial, (IMPORT, EXPORT)))
-        if f.quantity.scope
-    ]
+    by_tariff = [field for field in partials if field.quantity.scope]
     if not partials:
         return
     more = (command(RESET_BY_TARIFF, 0xFFFF),) if by_tariff else ()

@@ -6,7 +6,6 @@ Only `shared_link` imports this, and only a hub that shares its line imports tha
 import asyncio
 from contextlib import AsyncExitStack, suppress
 from dataclasses import asdict
-import errno
 from typing import Any, cast
 
 from homeassistant.components.modbus import async_get_temporary_unit, async_get_unit
@@ -25,7 +24,8 @@ from modbus_connection import (
 )
 
 from . import port_urls
-from .bus.errors import PortBusyError, PortDeniedError, PortError, PortMissingError
+from .bus.errors import PortError
+from .bus.ports import SERIAL_ERRORS
 from .bus.settings import Framing, LinkSettings, NetworkSettings, SerialSettings
 from .const import DOMAIN
 from .entry_data import used_unit_ids
@@ -37,15 +37,6 @@ SOCKET_BAUD_RATE = 115200
 """What Home Assistant gives a transparent gateway; all users have to name the same."""
 CLOSING_TIME = 0.2
 """In 2026.10 a connection counts as closed before its port is."""
-
-_SERIAL_ERRORS: dict[int | None, type[PortError]] = {
-    errno.ENOENT: PortMissingError,
-    errno.ENODEV: PortMissingError,
-    errno.ENXIO: PortMissingError,
-    errno.EBUSY: PortBusyError,
-    errno.EACCES: PortDeniedError,
-    errno.EPERM: PortDeniedError,
-}
 
 
 class SharedConnection:
@@ -153,7 +144,7 @@ class SharedConnection:
             text = str(error) or text
         kind = PortError
         if self.is_local and isinstance(error, OSError):
-            kind = _SERIAL_ERRORS.get(error.errno, PortError)
+            kind = SERIAL_ERRORS.get(error.errno, PortError)
         return kind(port_urls.redacted(text, self._device))
 
 

@@ -41,8 +41,6 @@ _LOGGER = logging.getLogger(__name__)
 HUNG_AFTER = 60.0
 """A network connection on which nothing has answered for this long may be dead."""
 
-_GATEWAY_CODES = (ExceptionCode.GATEWAY_PATH, ExceptionCode.GATEWAY_TARGET)
-
 
 class SharedLink:
     """Takes turns with other integrations on one serial port or gateway."""
@@ -145,10 +143,7 @@ class SharedLink:
                 self._ledger.settle(request.unit_id, pdu, now)
             self._ledger.owe(request, now)
             raise GarbledReplyError("only garbled or foreign bytes came")
-        if pdu[0] & EXCEPTION_FLAG and pdu[1] in _GATEWAY_CODES:
-            # The gateway has given up, but the device may still answer.
-            self._ledger.owe(request, now)
-        elif not self._ledger.claim(request, pdu, now):
+        if not self._ledger.claim(request, pdu, now):
             self._ledger.owe_unless_paid(request, now)
             raise DoubtfulReplyError(pdu)
         return pdu

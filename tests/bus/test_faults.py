@@ -111,6 +111,19 @@ async def test_a_copy_does_not_shift_the_replies_by_one(bench):
     assert [await wired.read(at) for at in (10, 10, 20, 30)] == [10, 10, 20, 30]
 
 
+@pytest.mark.parametrize("stale", [Fault.LATE_AFTER_NEXT, Fault.DUPLICATED_AFTER_NEXT])
+async def test_a_reply_that_lags_and_has_the_size_of_the_next(bench, stale):
+    """The stale reply does for the second read, whose own then fits the third."""
+    wired = await bench(devices=[Device(changing=False)])
+    unit = wired.unit(attempts=1)
+    wired.line.inject(stale)
+    wired.line.inject(Fault.WRONG_SIZE)
+    with suppress(NoReplyError):
+        await unit.read(3, 10, 1, 2)
+    assert await unit.read(3, 10, 1, 2) == bytes([0, 10])
+    assert await wired.read(20) == 20
+
+
 async def test_a_late_refusal_is_not_the_next_answer(bench):
     wired = await bench()
     wired.line.inject(Fault.LATE_AFTER_NEXT)

@@ -16,6 +16,9 @@ class ExceptionCode(IntEnum):
     GATEWAY_TARGET = 0x0B
 
 
+GATEWAY_CODES = frozenset({ExceptionCode.GATEWAY_PATH, ExceptionCode.GATEWAY_TARGET})
+
+
 class BusError(Exception):
     """An exchange failed."""
 

@@ -9,6 +9,7 @@ from collections.abc import Callable
 from enum import Enum, auto
 from typing import NamedTuple
 
+from .errors import GATEWAY_CODES
 from .link import EXCEPTION_FLAG, Request
 
 OVERTAKING_TIME = 5.0
@@ -18,6 +19,8 @@ REFUSAL_COPY_TIME = 1.0
 """Refusals are all alike, so only one that comes this soon is taken for a copy."""
 RETRY_TIME = 1.5
 """For this long, a doubted request is the next of its kind to be sent."""
+LAG_TIME = 0.5
+"""After what may be a request's earlier reply, its latest has this long to follow."""
 MOST_DEBTS = 8
 KNOWN_REPLIES = 64
 
@@ -51,14 +54,16 @@ class _Account:
         self.debts: deque[_Debt] = deque(maxlen=MOST_DEBTS)
         self._last = _Heard()
         self._known: dict[Request, bytes] = {}
-        self._retry: tuple[Request, float] | None = None
+        self._reserved: tuple[Request, float] | None = None
+        """The only request of its function that may be sent, and until when."""
 
     def suspect(self, request: Request, cause: _Cause, now: float) -> None:
         """Keep one debt for a reply that has most likely come, and wait for none."""
         self._drop(lambda d: d.request == request and d.cause is not _Cause.UNANSWERED)
         self.debts.append(_Debt(request, now - OVERTAKING_TIME, cause))
         if cause is _Cause.DOUBTED:
-            self._retry = (request, now + RETRY_TIME)
+            # Two requests that took turns would hand one doubt to and fro for ever.
+            self._reserved = (request, now + RETRY_TIME)
 
     def safe_from(self, request: Request) -> float:
         times = [
@@ -66,10 +71,10 @@ class _Account:
             for debt in self.debts
             if debt.request.looks_like(request)
         ]
-        # Two requests that took turns would hand one doubt to and fro for ever.
-        doubted, until = self._retry or (request, 0)
-        if doubted != request and doubted.pdu[0] == request.pdu[0]:
-            times.append(until)
+        if self._reserved:
+            owner, until = self._reserved
+            if owner != request and owner.pdu[0] == request.pdu[0]:
+                times.append(until)
         return max(times, default=0.0)
 
     def settle(self, pdu: bytes, now: float) -> None:
@@ -79,7 +84,7 @@ class _Account:
         self._last = _Heard(pdu, None, now)
 
     def claim(self, request: Request, pdu: bytes, now: float) -> bool:
-        last, self._retry = self._last, None
+        last, self._reserved = self._last, None
         is_old = self._write_off(pdu, now)
         # Where a mix-up would change nothing, the suspicion passes to this request.
         harmless = _is_refusal(pdu) or pdu == self._known.get(request)
@@ -98,6 +103,10 @@ class _Account:
         self._known[request] = pdu
         if len(self._known) > KNOWN_REPLIES:
             del self._known[next(iter(self._known))]
+        if pdu == last.pdu or any(
+            debt.cause is _Cause.UNANSWERED for debt in self._fitting(pdu)
+        ):
+            self._reserved = (request, now + LAG_TIME)
         if passed_on or pdu == last.pdu:
             self.suspect(request, _Cause.REPEATED, now)
         return True
@@ -167,6 +176,10 @@ class Ledger:
 
     def claim(self, request: Request, pdu: bytes, now: float) -> bool:
         """Book a reply of the right shape; return whether it is surely ours."""
+        if _is_refusal(pdu) and pdu[1] in GATEWAY_CODES:
+            # The gateway has given up, but the device may still answer.
+            self.owe(request, now)
+            return True
         return self._accounts[request.unit_id].claim(request, pdu, now)
 
 

@@ -13,7 +13,7 @@ from .settings import LinkSettings, NetworkSettings, SerialSettings
 
 CONNECT_TIMEOUT = 5
 
-_SERIAL_ERRORS: dict[int | None, type[PortError]] = {
+SERIAL_ERRORS: dict[int | None, type[PortError]] = {
     errno.ENOENT: PortMissingError,
     errno.ENODEV: PortMissingError,
     errno.ENXIO: PortMissingError,
@@ -74,7 +74,7 @@ async def _open_serial(
             await close_port(await opening)
         raise
     except (OSError, ValueError, termios.error) as error:
-        kind = _SERIAL_ERRORS.get(getattr(error, "errno", None), PortError)
+        kind = SERIAL_ERRORS.get(getattr(error, "errno", None), PortError)
         raise kind(str(error)) from error
     transport.setup()
     return transport

@@ -13,14 +13,13 @@ from typing import override
 from .errors import (
     ConnectionLostError,
     DoubtfulReplyError,
-    ExceptionCode,
     GarbledReplyError,
     NoReplyError,
     PortError,
 )
 from .framing import LONGEST_FRAME, STREAMS, Frame
 from .ledger import Ledger
-from .link import EXCEPTION_FLAG, MAX_PDU_SIZE, Request
+from .link import MAX_PDU_SIZE, Request
 from .ports import close_port, open_port
 from .settings import Framing, LinkSettings, NetworkSettings, SerialSettings
 
@@ -242,18 +241,7 @@ class PymodbusLink(asyncio.Protocol):
     def _answer(self, exchange: _Exchange, pdu: bytes, now: float) -> None:
         if exchange.echo_pending and pdu == exchange.request.pdu:
             exchange.echo_pending = False
-        elif _is_from_gateway(pdu):
-            # The gateway has given up, but the device may still answer.
-            self._ledger.owe(exchange.request, now)
-            exchange.reply.set_result(pdu)
         elif self._ledger.claim(exchange.request, pdu, now):
             exchange.reply.set_result(pdu)
         else:
             exchange.doubted = pdu
-
-
-def _is_from_gateway(pdu: bytes) -> bool:
-    return bool(pdu[0] & EXCEPTION_FLAG) and pdu[1] in (
-        ExceptionCode.GATEWAY_PATH,
-        ExceptionCode.GATEWAY_TARGET,
-    )

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import struct
 
 from .errors import (
+    GATEWAY_CODES,
     ConnectionLostError,
     DoubtfulReplyError,
     ExceptionCode,
@@ -23,14 +24,7 @@ STALL_DELAY = 1.0
 """Before the third attempt, so that one short stall does not swallow them all."""
 QUALITY_WINDOW = 100
 
-_NO_ANSWER_CODES = frozenset(
-    {
-        ExceptionCode.ACKNOWLEDGE,
-        ExceptionCode.BUSY,
-        ExceptionCode.GATEWAY_PATH,
-        ExceptionCode.GATEWAY_TARGET,
-    }
-)
+_NO_ANSWER_CODES = GATEWAY_CODES | {ExceptionCode.ACKNOWLEDGE, ExceptionCode.BUSY}
 # Gateways send the first of these by mistake, and the second may pass.
 _UNSURE_CODES = frozenset(
     {ExceptionCode.ILLEGAL_FUNCTION, ExceptionCode.DEVICE_FAILURE}

@@ -112,7 +112,7 @@ def _log_news(log: Sequence[LogEntry], seen: list[str]) -> _News:
         elif (old := old - 1) >= 0:
             continue
         events.append((entry.event, {"logged_at": time, **entry.details}))
-    return events, dated[-REMEMBERED_ENTRIES:] + (undated or before)
+    return events, dated[-REMEMBERED_ENTRIES:] + (undated if log else before)
 
 
 def _name(entry: LogEntry) -> str:

@@ -135,6 +135,19 @@ async def test_stopped_clock_gives_no_false_time(warp, rig):
     ]
 
 
+async def test_clock_that_stops_again_after_the_log_has_turned(warp, rig):
+    meter = Neris()
+    fired = await listen(rig, meter)
+    for _ in range(2):
+        meter.lose_clock()
+        await rig.run(POLL)
+        meter.set_clock(meter.now)
+        for _ in range(meter.events.maxlen):
+            meter.log_event(Event.L1_LOST)
+        await rig.run(POLL)
+    assert types(fired).count("clock_stopped") == 2
+
+
 async def test_events_of_a_downtime_wait_for_the_start(warp, rig):
     meter = Neris()
     fired = await listen(rig, meter)

@@ -292,3 +292,18 @@ async def test_the_old_schedule_is_not_shown_if_the_new_one_cannot_be_polled(rig
         "homeassistant", "update_entity", {"entity_id": rig.entity_id(KEY)}, True
     )
     assert current(rig) == "T4"
+
+
+@starting(2027, 6, 1, 12)
+async def test_the_old_schedule_is_not_shown_after_a_cancelled_action(rig):
+    meter = neris()
+    await start(rig, meter)
+    await rig.action("set_tariff_schedule", **WEEKLY)
+    action = asyncio.create_task(
+        rig.action("set_tariff_schedule", periods=NIGHT, default_tariff=4)
+    )
+    while meter.tariff == 1 and not action.done():
+        await asyncio.wait([action], timeout=0.05)
+    assert action.cancel()
+    await rig.run(10)
+    assert current(rig) == "T4"

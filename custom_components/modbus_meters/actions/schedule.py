@@ -91,15 +91,9 @@ async def _turn(
             try:
                 async with runtime.commands.turn() as registers:
                     yield registers
-            except Exception:
-                await _read_afresh(runtime, calendar)
-                raise
-            await _read_afresh(runtime, calendar)
+            finally:
+                # A poll that misses one reply keeps the old value, which is now wrong.
+                runtime.poller.publish({calendar.tables: UNAVAILABLE})
+                await runtime.async_poll(Pace.SLOW, Pace.ENERGY)
     finally:
         runtime.values_changed([calendar.tables])
-
-
-async def _read_afresh(runtime: MeterRuntime, calendar: TariffCalendar) -> None:
-    # A poll that misses one reply keeps the old value, which is now wrong.
-    runtime.poller.publish({calendar.tables: UNAVAILABLE})
-    await runtime.async_poll(Pace.SLOW, Pace.ENERGY)

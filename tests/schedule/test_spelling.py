@@ -59,9 +59,8 @@ def test_nor_is_one_from_the_frontend_misread():
         for minutes in range(1441):
             if minutes >= 60 and minutes % 15 == 0:
                 assert spelling.read_time(minutes * unit, [seven]) == minutes
-            elif minutes % 5 == 0 or unit * minutes < 24:
-                with suppress(SpellingError):
-                    assert spelling.read_time(minutes * unit, [seven]) == minutes
+            with suppress(SpellingError):
+                assert spelling.read_time(minutes * unit, [seven]) == minutes
 
 
 def test_a_quarter_hour_without_its_colon_is_never_misread():

@@ -94,11 +94,15 @@ def _read_number_as_time(number: float, among: Collection[object]) -> int:
     """
     if isinstance(number, int):
         unquoted = [other for other in among if isinstance(other, int) and other > 24]
-        if number in (0, 24) or (0 < number < 24 and not unquoted):
+        if number == 0 or (0 < number <= 24 and not unquoted):
             return 60 * number
-        colons = any(map(_had_colon, among)) and max(unquoted, default=0) <= DAY
-        if _had_colon(number) or (colons and _is_base_60(number)):
-            return number if number <= DAY else number // 60
+        if number > DAY and _is_base_60(number):
+            return number // 60
+        # Beside times in seconds, 60 may be 00:01:00 as well as 1:00.
+        in_minutes = all(other <= DAY for other in unquoted)
+        colons = any(map(_had_colon, (number, *among)))
+        if in_minutes and colons and _is_base_60(number):
+            return number
     raise SpellingError("ambiguous_time", number)
 
 

@@ -227,3 +227,42 @@ async def test_lost_phase_and_unset_values(bare_line):
     assert (values["voltage_l2"], values["measuring_system"]) == (0, "three_phase")
     assert values["frequency_average"] is values["voltage_average_l1"] is None
     assert values["power_import_peak_time_t2"] is None
+
+
+async def test_power_factor_extremes_are_unknown_until_there_is_one(bare_line):
+    meter = Neris()
+    meter.maxima.observe = lambda *_: None
+    bench = await bare_line(meter)
+    await bench.detect()
+    keys = ("power_factor_min", "power_factor_max")
+    for meter.maxima.power_factor in ((100, 0), (0xFF, 0xFF)):
+        assert await bench.poll(keys) == dict.fromkeys(keys)
+
+
+async def test_peak_from_a_stopped_clock_has_no_time(bare_line):
+    meter = Neris()
+    meter.lose_clock()
+    bench = await bare_line(meter)
+    await bench.detect()
+    expected = {"power_import_peak": 4400, "power_import_peak_time": None}
+    assert await bench.poll(expected) == expected
+
+
+@pytest.mark.parametrize(
+    "warp", [datetime(2025, 1, 31, 23, 55, tzinfo=UTC)], indirect=True
+)
+async def test_last_month_is_prompt_and_not_zero_after_a_power_cut(warp, rig):
+    key = "energy_import_last_month_t1"
+    meter = Neris(load=IDLE, zone=LISBON)
+    meter.add_energy(123_000)
+    await rig.start(meter, enable={key})
+    assert rig.value(key) == 0
+    await rig.run(-warp.time() % 86400 + 35)
+    assert rig.value(key) == 123
+
+    meter.power_off()
+    meter.power_on(counters_blank_for=60)
+    await rig.run(45)
+    assert rig.state(key) == "unknown"
+    await rig.run(60)
+    assert rig.value(key) == 123

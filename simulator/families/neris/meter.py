@@ -55,8 +55,6 @@ class Neris(WordMeter):
     """
 
     answer_time = 0.03
-    forbidden_write_code = ILLEGAL_VALUE
-    """The exception for a write that the lock or the rights forbid."""
 
     def __init__(
         self,
@@ -208,7 +206,7 @@ class Neris(WordMeter):
         ):
             if self.ignores_forbidden_writes:
                 return
-            raise RefusalError(self.forbidden_write_code)
+            raise RefusalError(ILLEGAL_VALUE)
         for writer, value in changes:
             writer.store(value)
         self._follow_settings()

@@ -27,9 +27,7 @@ from ..schedule.model import (
 from . import calendar_rows as rows
 from .calendar_rows import NAME_LENGTH, UNUSED_HOLIDAY, UNUSED_RANGE, is_active, split
 from .models import HOLIDAY_NAMES, HOLIDAYS, SCHEDULE
-from .settings import TARIFF, installer_right
-
-AUTOMATIC = 0x10
+from .settings import AUTO, TARIFF, installer_right
 
 
 @dataclass(frozen=True, slots=True)
@@ -57,7 +55,7 @@ class NerisCalendar(TariffCalendar):
             return None
         return Field(
             Quantity("calendar_in_force", Kind.FLAG, pace=Pace.ENERGY),
-            WORD.whole(TARIFF).map(lambda command: command == AUTOMATIC),
+            WORD.whole(TARIFF).map(lambda command: command == AUTO),
         )
 
     @override

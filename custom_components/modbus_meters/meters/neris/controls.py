@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from datetime import datetime, tzinfo
 
 from .. import quantities as q
-from ..codecs import from_bcd, octets, to_bcd, wall_time
+from ..codecs import Source, from_bcd, octets, to_bcd, wall_time
 from ..controls import Clock, Reset, Values, Write, clock_drift
 from ..fields import Field, Quantity
 from ..meter import having
@@ -45,8 +45,12 @@ def resets(fields: Sequence[Field], has: Callable[[Field], bool]) -> Iterator[Re
 
 def clock(zone: tzinfo) -> Clock:
     """Return the clock."""
-    drift = clock_drift(octets(CLOCK, 6).map(_shown), zone)
-    return Clock(drift, _write_clock, user_right(6))
+    return Clock(clock_drift(shown_time(), zone), _write_clock, user_right(6))
+
+
+def shown_time() -> Source[datetime]:
+    """Return what the clock shows."""
+    return octets(CLOCK, 6).map(_decode_clock)
 
 
 def _write(address: int, data: bytes, *, repeatable: bool) -> Write:
@@ -92,7 +96,7 @@ def _reset_maxima(
     )
 
 
-def _shown(data: bytes) -> datetime:
+def _decode_clock(data: bytes) -> datetime:
     hour, minute, second, day, month, year = map(from_bcd, data)
     return wall_time(2000 + year, month, day, hour, minute, second)
 

@@ -9,10 +9,9 @@ import time
 from typing import NamedTuple, override
 
 from .. import quantities as q
-from ..codecs import Integer, Source, from_bcd, octets, wall_time
-from ..controls import Setting
+from ..codecs import Source
 from ..counters import HIGHEST_POWER, OVERLOAD
-from ..fields import PHASES, Kind, Quantity, option_field
+from ..fields import Quantity
 from ..history import Entry, History, Track
 from ..history.source import (
     CLOCK_TOLERANCE,
@@ -28,71 +27,22 @@ from ..history.source import (
 from ..history.stamps import utc_offset
 from ..meter import Meter
 from ..registers import Registers
-from .controls import CLOCK
+from .controls import shown_time
+from .curve_choices import CURVES, SELECTION, Curve, selected_id
 from .curve_proof import Sighting, agrees_with_average, agrees_with_counter
 from .curve_ring import Ring, Walk
 from .curve_runs import Run, runs, without_drift
-from .readings import INDEXES, POWERS
-from .settings import user_right
+from .settings import DOUBLE_WORD
 
-SELECTION = 0x00B2
-UNUSED = 0xF
 MOST_HOURS_OFF = 2
 """Summer time that was not followed, on a site that was left on UTC."""
 SIGHTINGS = 4
-
-
-class Curve(NamedTuple):
-    """Something that a ring can record."""
-
-    mean: Quantity
-    energy: Quantity | None = None
-    divisor: int = 1
-
-
-_POWERS = (
-    *map(Curve, POWERS, INDEXES, strict=True),
-    Curve(q.live("reactive_power_import", "var"), q.REACTIVE_ENERGY_IMPORT),
-    Curve(q.live("reactive_power_export", "var"), q.REACTIVE_ENERGY_EXPORT),
-)
-_LEVELS = (
-    *(Curve(level.phase(n)) for level in (q.VOLTAGE, q.CURRENT) for n in PHASES),
-    Curve(q.POWER_FACTOR, divisor=100),
-)
-# The annex lists no ids for the last two powers and the power factor.
-CURVES = dict(enumerate(_POWERS)) | dict(enumerate(_LEVELS, 20))
 _RINGS = (
     (0x1000, 20280, 2),
     (0x5F39, 20280, 2),
     (0xAE72, 10200, 1),
     (0xD64B, 10200, 1),
 )
-_FIRST_IDS = (0, 0, 20, 20)
-_U32 = Integer(4)
-
-
-def curve_settings() -> list[Setting]:
-    """Return the choice of what each ring records."""
-    return [_selection(index) for index in range(len(_RINGS))]
-
-
-def _selection(index: int) -> Setting:
-    curves = _LEVELS if _FIRST_IDS[index] else _POWERS
-    meanings = {n: curve.mean.key for n, curve in enumerate(curves)} | {UNUSED: "off"}
-    codes = {option: code for code, option in meanings.items()}
-    shift = 4 * index
-    selection = _U32.whole(SELECTION)
-
-    async def write(registers: Registers, option: str) -> None:
-        others = (await registers.get(selection) or 0) & ~(0xF << shift)
-        chosen = others | codes[option] << shift
-        await registers.write_bytes(SELECTION, _U32.encode(chosen))
-
-    quantity = q.setting("load_curve", Kind.OPTION).of(index + 1)
-    source = selection.map(lambda bits: bits >> shift & 0xF)
-    return Setting(
-        option_field(quantity, source, meanings), write, suspects=user_right(3)
-    )
 
 
 class _Survey(NamedTuple):
@@ -159,7 +109,7 @@ class LoadCurves(History):
         return [merged[times] for times in sorted(merged)]
 
     async def _survey(self, registers: Registers, rings: Sequence[Ring]) -> _Survey:
-        selection = await registers.find(_U32.whole(SELECTION))
+        selection = await registers.find(DOUBLE_WORD.whole(SELECTION))
         offset = await _clock_offset(registers)
         walks = [await ring.walk(registers) for ring in rings]
         if abs(await _clock_offset(registers) - offset) > 60:
@@ -167,10 +117,10 @@ class LoadCurves(History):
         found: dict[Curve, list[Run]] = {}
         undated = Counter[int]()
         for index, (ring, walk) in enumerate(zip(rings, walks, strict=True)):
-            code = UNUSED if selection is None else selection >> 4 * index & 0xF
+            chosen = None if selection is None else selected_id(selection, index)
             ring_runs = runs(ring, walk, offset, self._meter.zone) if walk else []
-            if code != UNUSED:
-                _check_newest(walk, ring_runs, _FIRST_IDS[index] + code, offset)
+            if chosen is not None:
+                _check_newest(walk, ring_runs, chosen, offset)
             dated = {run.record for run in ring_runs}
             for record, back in walk.records if walk else ():
                 if record not in dated:
@@ -248,15 +198,10 @@ def _check_newest(
 
 async def _clock_offset(registers: Registers) -> int:
     """Return the seconds by which the meter's clock is ahead of UTC."""
-    shown = await registers.find(octets(CLOCK, 6).map(_wall_seconds))
+    shown = await registers.find(shown_time())
     if shown is None:
         raise UnreadableError
-    return shown - int(time.time())
-
-
-def _wall_seconds(data: bytes) -> int:
-    hour, minute, second, day, month, year = map(from_bcd, data)
-    return timegm(wall_time(2000 + year, month, day, hour, minute, second).timetuple())
+    return timegm(shown.timetuple()) - int(time.time())
 
 
 async def _read(

@@ -6,8 +6,9 @@ import struct
 
 from .. import quantities as q
 from ..codecs import Source, combine, octets
-from ..fields import Field, Kind, LogEntry, Pace, Quantity
+from ..fields import PHASES, Field, Kind, LogEntry, Pace, Quantity
 from ..registers import is_blank
+from .models import TARIFFS
 from .readings import U32
 
 EVENTS = (
@@ -15,14 +16,16 @@ EVENTS = (
     "undervoltage",
     "overcurrent",
     "overpower",
-    *(f"overpower_t{tariff}" for tariff in (1, 2, 3, 4)),
+    *(f"overpower_t{tariff}" for tariff in TARIFFS),
     "power_cut",
-    *(f"phase_lost_l{phase}" for phase in (1, 2, 3)),
+    *(f"phase_lost_l{phase}" for phase in PHASES),
     "power_up",
     "clock_stopped",
     "program_error",
     "data_error",
 )
+FACTORY_YEAR = 2000
+"""Where a clock that has stopped starts again."""
 PEAKS = 0x0400
 PEAK_MONTHS = 15
 PEAK_SERIES = tuple(
@@ -35,11 +38,6 @@ PEAK_SERIES = tuple(
 )
 
 type Entries = tuple[LogEntry, ...]
-
-
-def moment(stamp: int, zone: tzinfo) -> datetime | None:
-    """Return the time of a Unix stamp, which counts the meter's wall clock."""
-    return None if stamp in (0, 0xFFFFFFFF) else _shown(stamp, zone)
 
 
 def event_log(zone: tzinfo) -> Field:
@@ -68,10 +66,15 @@ def ratio_log(zone: tzinfo) -> Field:
 
 def latest_peaks(zone: tzinfo) -> Iterator[Field]:
     """Yield the most recent month's peaks, and their times."""
+
+    def known_time(stamp: int) -> datetime | None:
+        shown = _shown(stamp, zone)
+        return shown if shown.year > FACTORY_YEAR else None
+
     for index, (power, time) in enumerate(PEAK_SERIES):
         at = PEAKS + 4 * (PEAK_MONTHS * index + PEAK_MONTHS - 1)
         yield Field(power, U32(at))
-        yield Field(time, U32.whole(at + 2).map(lambda stamp: moment(stamp, zone)))
+        yield Field(time, U32.whole(at + 2).map(known_time))
 
 
 def monthly_peaks(zone: tzinfo) -> Field:
@@ -79,8 +82,9 @@ def monthly_peaks(zone: tzinfo) -> Field:
 
     def series(index: int) -> Source[Entries]:
         def entries(power: int, stamp: int) -> Iterator[LogEntry]:
-            if time := moment(stamp, zone):
-                yield LogEntry(PEAK_SERIES[index][0].key, time, {"power": power})
+            if stamp not in (0, 0xFFFFFFFF):
+                key = PEAK_SERIES[index][0].key
+                yield LogEntry(key, _shown(stamp, zone), {"power": power})
 
         return _records(PEAKS + 4 * PEAK_MONTHS * index, PEAK_MONTHS, ">II", entries)
 
@@ -91,7 +95,7 @@ def monthly_peaks(zone: tzinfo) -> Field:
 
 
 def _shown(stamp: int, zone: tzinfo) -> datetime:
-    """Return any stamp's time. A meter without a clock logs its events in 1970."""
+    """Return the wall-clock time that a stamp counts; an unset one is in 1970."""
     return datetime.fromtimestamp(stamp % 0xFFFFFFFF, UTC).replace(tzinfo=zone)
 
 

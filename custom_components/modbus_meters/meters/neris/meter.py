@@ -24,14 +24,14 @@ from ..meter import (
 from ..registers import Registers
 from . import controls, logs, readings, settings, survey
 from .calendar import NerisCalendar
-from .curves import LoadCurves, curve_settings
-from .models import MAKER, MODELS, SCHEDULE, U16
+from .curve_choices import SELECTION, curve_settings
+from .curves import LoadCurves
+from .models import MAKER, MODELS, SCHEDULE
 
 MANUFACTURER = "NERIS"
 MAKER_MARK = b"\0ACA"
 KW_PER_AMPERE = 3 * 0.288
 HIGHEST_PRIMARY = 4500
-CURVE_SELECTION = 0x00B2
 
 
 def _serial_number(data: bytes) -> str | None:
@@ -123,7 +123,7 @@ class Neris(Meter):
             self.clock = clock
         if SCHEDULE.start in self.profile.features["groups"]:
             self.calendar = NerisCalendar(self)
-        if CURVE_SELECTION in self.profile.features["groups"]:
+        if SELECTION in self.profile.features["groups"]:
             self.history = LoadCurves(self)
 
     def _has(self, field: Field) -> bool:
@@ -148,12 +148,12 @@ def _readings(zone: tzinfo, *, clock: bool) -> Iterator[Field]:
 
 def _rating(*, transformers: bool) -> Source[float]:
     """Return the kW that flow at the highest current and voltage."""
-    rating = U16.whole(0x0014).map(lambda word: KW_PER_AMPERE * (word & 0xFF))
+    rating = WORD.whole(0x0014).map(lambda word: KW_PER_AMPERE * (word & 0xFF))
     if not transformers:
         return rating
     return combine(
         lambda power, primary, secondary: power * primary / (secondary or 1),
         rating,
-        U16(settings.CT_PRIMARY),
-        U16(settings.CT_SECONDARY),
+        WORD(settings.CT_PRIMARY),
+        WORD(settings.CT_SECONDARY),
     )

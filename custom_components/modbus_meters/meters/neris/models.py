@@ -1,11 +1,6 @@
-"""The models by code, their groups of rows, and how they store numbers."""
+"""The models by code, and the groups of rows that they may have."""
 
-from ..codecs import Integer, Source, octets, scaled
-
-U16 = Integer(2)
-S16 = Integer(2, signed=True)
-U32 = Integer(4)
-U48 = Integer(6)
+from ..codecs import octets
 
 TARIFFS = (1, 2, 3, 4)
 MAKER = octets(0x0002, 4)
@@ -35,7 +30,6 @@ MODELS = {
     for code, suffix in zip(codes, ("", "-M"), strict=True)
 }
 
-TENTHS = range(0x0374, 0x037E)
 SCHEDULE = range(0x0580, 0x05F0)
 HOLIDAYS = range(0x05F0, 0x07D0)
 HOLIDAY_NAMES = range(0x07D1, 0x0E11)
@@ -71,7 +65,7 @@ GROUPS = (
     range(0x033C, 0x0358),
     range(0x0358, 0x035C),
     range(0x035C, 0x0374),
-    TENTHS,
+    range(0x0374, 0x037E),
     range(0x037E, 0x0388),
     range(0x0388, 0x0393),
     range(0x0393, 0x03B1),
@@ -82,13 +76,3 @@ GROUPS = (
     HOLIDAYS,
     HOLIDAY_NAMES,
 )
-
-
-def high_byte(address: int, scale: float = 1) -> Source[float]:
-    """Return the first of two numbers in a word."""
-    return scaled(U16.whole(address).map(lambda word: word >> 8), scale)
-
-
-def low_byte(address: int, scale: float = 1) -> Source[float]:
-    """Return the second of two numbers in a word."""
-    return scaled(U16.whole(address).map(lambda word: word & 0xFF), scale)

@@ -2,19 +2,19 @@
 
 from collections.abc import Iterator
 from itertools import starmap
+from operator import itemgetter
 
 from .. import quantities as q
-from ..codecs import Integer, Source, difference, total
+from ..codecs import WORD, Integer, Source, combine, difference, scaled, total
 from ..fields import PHASE_PAIRS, PHASES, Field, Kind, Pace, Quantity, option_field
-from .models import S16, TARIFFS, high_byte, low_byte
+from .models import TARIFFS
 
 # The document names no marker, but all bits set is outside each row's range.
 U16 = Integer(2, missing=2**16 - 1)
 U32 = Integer(4, missing=2**32 - 1)
 U48 = Integer(6, missing=2**48 - 1)
+S16 = Integer(2, signed=True)
 
-PARTIAL_INDEXES = 0x0221
-MONTHLY_INDEXES = 0x0281
 POWER_FACTOR_EXTREMES = 0x031C
 INDEX_RANGE = (1e8,)
 WH = 0.001
@@ -75,10 +75,10 @@ def extremes() -> Iterator[Field]:
             yield Field(current, U16(0x038B + 4 * d + i, 0.1))
             yield Field(current, U16(0x0304 + 4 * d + i))
             yield Field(powers[d].phase(phase), U32(0x030C + 8 * d + 2 * i))
-    yield Field(
-        q.derived(q.POWER_FACTOR, "min"), high_byte(POWER_FACTOR_EXTREMES, 0.01)
-    )
-    yield Field(q.derived(q.POWER_FACTOR, "max"), low_byte(POWER_FACTOR_EXTREMES, 0.01))
+    factors = WORD.whole(POWER_FACTOR_EXTREMES).map(_lowest_and_highest)
+    for i, extreme in enumerate(("min", "max")):
+        hundredths = factors.map(itemgetter(i))
+        yield Field(q.derived(q.POWER_FACTOR, extreme), scaled(hundredths, 0.01))
 
 
 def monthly_extremes() -> Iterator[Field]:
@@ -96,7 +96,7 @@ def indexes() -> Iterator[Field]:
         yield Field(quantity, total(*by_tariff, together=False), wraps_at=INDEX_RANGE)
         for t in TARIFFS:
             yield Field(quantity.tariff(t), by_tariff[t - 1], wraps_at=INDEX_RANGE)
-            source = U48(PARTIAL_INDEXES + 24 * (t - 1) + 3 * i, WH)
+            source = U48(0x0221 + 24 * (t - 1) + 3 * i, WH)
             yield Field(q.partial(quantity).tariff(t), source, wraps_at=INDEX_RANGE)
     apparent = total(U48(0x036E, WH), U48(0x0371, WH))
     yield Field(q.APPARENT_ENERGY, apparent, wraps_at=INDEX_RANGE)
@@ -108,12 +108,16 @@ def indexes() -> Iterator[Field]:
 
 def monthly_indexes() -> Iterator[Field]:
     """Yield the active energy of this month and of the last."""
+    totals = total(U48(0x035C, WH), U48(0x035F, WH))
     for i, quantity in enumerate(MONTHLY):
-        last = Quantity(f"{INDEXES[i].name}_last_month", Kind.FACT, "kWh")
+        name = f"{INDEXES[i].name}_last_month"
+        last = Quantity(name, Kind.FACT, "kWh", pace=Pace.ENERGY)
         for t in TARIFFS:
-            at = MONTHLY_INDEXES + 16 * (t - 1) + 2 * i
+            at = 0x0281 + 16 * (t - 1) + 2 * i
             yield Field(quantity.tariff(t), U32(at, WH))
-            yield Field(last.tariff(t), U32(at + 0x40, WH))
+            closed = U32(at + 0x40, WH)
+            yield Field(last.tariff(t), combine(_once_loaded, closed, totals))
+            yield Field(last.tariff(t), closed)
 
 
 def _measured(whole: int, tenths: int) -> Iterator[tuple[Quantity, Source[float]]]:
@@ -132,6 +136,17 @@ def _measured(whole: int, tenths: int) -> Iterator[tuple[Quantity, Source[float]
     yield q.FREQUENCY, U16(tenths + 9, 0.1)
     yield q.FREQUENCY, U16(whole + 26)
     yield PHASE_ANGLE, S16(whole + 27, 0.01)
+
+
+def _lowest_and_highest(word: int) -> tuple[int, int] | None:
+    """Split the power factor's extremes, which a reset leaves at 1.00 and 0.00."""
+    lowest, highest = divmod(word, 0x100)
+    return (lowest, highest) if lowest <= highest <= 100 else None
+
+
+def _once_loaded(energy: float, totals: float) -> float | None:
+    """Hold back the zero that all indexes can read for a while after power-up."""
+    return energy if energy or totals else None
 
 
 def _except(source: Source[float], unset: float | None) -> Source[float]:

@@ -7,6 +7,7 @@ from typing import Any
 
 from homeassistant.config_entries import ConfigEntry, ConfigSubentry
 from homeassistant.const import CONF_DEVICE, CONF_HOST, CONF_PORT, CONF_TYPE
+from homeassistant.core import HomeAssistant
 from homeassistant.util.ulid import ulid_now
 
 from .bus.settings import (
@@ -28,6 +29,7 @@ from .const import (
     CONF_SHARED_CONNECTION,
     CONF_STOPBITS,
     CONF_UNIT_ID,
+    DOMAIN,
     SUBENTRY_METER,
     TYPE_SERIAL,
 )
@@ -135,6 +137,19 @@ def stored_profile(subentry: ConfigSubentry) -> Profile:
     return Profile(
         Identity(**subentry.data[CONF_IDENTITY]), subentry.data[CONF_FEATURES]
     )
+
+
+def find_twin(
+    hass: HomeAssistant, hub: ConfigEntry, unit_id: int, identity: Identity
+) -> ConfigSubentry | None:
+    """Find the same meter on any hub; without a serial number, at this address."""
+    for entry in hass.config_entries.async_entries(DOMAIN):
+        for other in entry.subentries.values():
+            known = stored_profile(other).identity
+            here = entry is hub and other.data[CONF_UNIT_ID] == unit_id
+            if known.is_same_meter(identity) and (known.meter_id or here):
+                return other
+    return None
 
 
 def new_subentry(

@@ -2,10 +2,14 @@
 
 from typing import TYPE_CHECKING
 
+from homeassistant.const import Platform
 from homeassistant.core import HomeAssistant, callback
-from homeassistant.helpers import issue_registry as ir
+from homeassistant.helpers import entity_registry as er, issue_registry as ir
 
-from .const import DOMAIN
+from .const import CONF_UNIT_ID, DOMAIN
+from .entry_data import find_twin
+from .meters.fields import Quantity
+from .meters.meter import Identity
 from .meters.poller import Health, OtherMeterError
 from .text import plain
 
@@ -30,16 +34,16 @@ def async_review(runtime: MeterRuntime) -> None:
     elif answering:
         async_withdraw(runtime, ACCESS_DENIED)
 
-    if isinstance(error := poller.error, OtherMeterError):
-        others = runtime.entry.subentries.values()
-        if not any(s.unique_id == error.identity.meter_id for s in others):
-            async_raise(runtime, OTHER_METER, fixable=True, **error.details)
-    elif answering or poller.health is Health.REPLACED:
+    replaced = poller.health is Health.REPLACED
+    other = poller.error if isinstance(poller.error, OtherMeterError) else None
+    if other and not _is_on_hub(runtime, other.identity):
+        async_raise(runtime, OTHER_METER, fixable=True, **other.details)
+    elif answering or replaced:
         async_withdraw(runtime, OTHER_METER)
 
-    if poller.health is Health.REPLACED and not isinstance(error, OtherMeterError):
+    if replaced and not other:
         async_raise(runtime, UNKNOWN_METER)
-    elif answering or poller.health is Health.REPLACED:
+    elif answering or replaced:
         async_withdraw(runtime, UNKNOWN_METER)
 
     if disputed := poller.guard.disputed:
@@ -49,7 +53,7 @@ def async_review(runtime: MeterRuntime) -> None:
             runtime,
             COUNTER_LOWER,
             fixable=True,
-            counter=field.quantity.key,
+            counter=_sensor_name(runtime, field.quantity),
             before=f"{trusted.value} {field.quantity.unit}",
             after=f"{suspect.first_reading} {field.quantity.unit}",
         )
@@ -95,3 +99,18 @@ def async_withdraw_all(hass: HomeAssistant, entry_id: str) -> None:
 def _issue_id(runtime: MeterRuntime, kind: str) -> str:
     # Diagnostics show it, so it must not hold the serial number as a meter id does.
     return f"{kind}_{runtime.subentry.subentry_id}"
+
+
+def _is_on_hub(runtime: MeterRuntime, identity: Identity) -> bool:
+    unit_id = runtime.subentry.data[CONF_UNIT_ID]
+    twin = find_twin(runtime.hass, runtime.entry, unit_id, identity)
+    return twin in runtime.entry.subentries.values()
+
+
+def _sensor_name(runtime: MeterRuntime, quantity: Quantity) -> str:
+    registry = er.async_get(runtime.hass)
+    unique_id = runtime.unique_id(quantity)
+    entity_id = registry.async_get_entity_id(Platform.SENSOR, DOMAIN, unique_id)
+    sensor = registry.async_get(entity_id) if entity_id else None
+    name = (sensor and sensor.original_name) or quantity.key
+    return f"M{quantity.channel} {name}" if quantity.channel else name

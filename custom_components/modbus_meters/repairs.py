@@ -5,19 +5,22 @@ from typing import Any
 from homeassistant.components.repairs import RepairsFlow, RepairsFlowResult
 from homeassistant.config_entries import ConfigEntryState
 from homeassistant.core import HomeAssistant
+from homeassistant.data_entry_flow import AbortFlow
 from homeassistant.helpers import issue_registry as ir
 import voluptuous as vol
 
 from . import issues
 from .bus.errors import BusError
-from .const import DOMAIN
+from .const import CONF_UNIT_ID, DOMAIN
 from .coordinator import HubEntry
-from .entry_data import new_subentry
-from .meters import detection
+from .entry_data import find_twin, new_subentry, possible_settings
+from .errors import NeedsOwnLinkError
+from .flows import search
 from .meters.errors import MeterError
 from .meters.fields import Pace
 from .meters.poller import Health
 from .runtime import MeterRuntime
+from .text import plain
 
 
 class MeterRepairFlow(RepairsFlow):
@@ -76,18 +79,19 @@ async def _accept_counters(runtime: MeterRuntime) -> None:
 
 
 async def _add_meter(runtime: MeterRuntime) -> None:
-    unit = runtime.poller.registers.unit
-    subentry = new_subentry(
-        unit.unit_id, await detection.detect(unit.scheduler, unit.unit_id)
-    )
-    entries = runtime.hass.config_entries
-    known = {
-        other.unique_id
-        for entry in entries.async_entries(DOMAIN)
-        for other in entry.subentries.values()
-    }
-    if subentry.unique_id not in known:
-        entries.async_add_subentry(runtime.entry, subentry)
+    hass, hub = runtime.hass, runtime.entry
+    unit_id = runtime.subentry.data[CONF_UNIT_ID]
+    try:
+        found = await search.find_meter(
+            hass, possible_settings(hub.data), unit_id, None, lambda share: None
+        )
+    except NeedsOwnLinkError as error:
+        raise AbortFlow(error.reason, plain(error.details)) from error
+    profile = found.meters[unit_id]
+    if not (twin := find_twin(hass, hub, unit_id, profile.identity)):
+        hass.config_entries.async_add_subentry(hub, new_subentry(unit_id, profile))
+    elif twin.subentry_id not in hub.subentries:
+        raise AbortFlow("already_configured", plain({"name": twin.title}))
 
 
 async def async_create_fix_flow(

@@ -5,15 +5,15 @@ from typing import Any, override
 
 from homeassistant.config_entries import (
     SOURCE_RECONFIGURE,
-    ConfigSubentry,
     ConfigSubentryFlow,
     SubentryFlowResult,
 )
 from homeassistant.const import CONF_NAME
 
 from ..bus.errors import BusError
-from ..const import CONF_FAMILY, CONF_UNIT_ID, DOMAIN
+from ..const import CONF_FAMILY, CONF_UNIT_ID
 from ..entry_data import (
+    find_twin,
     meter_data,
     new_subentry,
     possible_settings,
@@ -199,7 +199,8 @@ class MeterFlow(ConfigSubentryFlow):
         entry, subentry = self._get_entry(), self._get_reconfigure_subentry()
         profile = self._found.meters[unit_id]
         same = stored_profile(subentry).identity.is_same_meter(profile.identity)
-        if not same or self._find_twin(unit_id, profile) not in (None, subentry):
+        twin = find_twin(self.hass, entry, unit_id, profile.identity)
+        if not same or twin not in (None, subentry):
             raise OtherMeterError(profile.identity)
         async with hub_paused(self.hass, entry):
             return self.async_update_and_abort(
@@ -217,11 +218,12 @@ class MeterFlow(ConfigSubentryFlow):
 
     def _only_new(self, meters: Mapping[int, Profile]) -> dict[int, Profile]:
         """Return the meters that are not set up yet, or raise if all are."""
+        entry = self._get_entry()
         new: dict[int, Profile] = {}
         twins = []
         for unit_id, profile in meters.items():
             meter_id = profile.identity.meter_id
-            if twin := self._find_twin(unit_id, profile):
+            if twin := find_twin(self.hass, entry, unit_id, profile.identity):
                 twins.append(twin.title)
             # A meter with its own network port may answer at every address.
             elif not meter_id or all(
@@ -231,15 +233,3 @@ class MeterFlow(ConfigSubentryFlow):
         if not new:
             raise MeterError("already_configured", name=", ".join(dict.fromkeys(twins)))
         return new
-
-    def _find_twin(self, unit_id: int, profile: Profile) -> ConfigSubentry | None:
-        """Find the same meter on any hub; without a serial number, at this address."""
-        for entry in self.hass.config_entries.async_entries(DOMAIN):
-            for other in entry.subentries.values():
-                known = stored_profile(other).identity
-                here = (
-                    entry is self._get_entry() and other.data[CONF_UNIT_ID] == unit_id
-                )
-                if known.is_same_meter(profile.identity) and (known.meter_id or here):
-                    return other
-        return None

@@ -25,8 +25,8 @@ WORDS = [0x5375, 0x6E53]
 class Inverter(Meter):
     """Has two registers, and refuses all else."""
 
-    def __init__(self):
-        super().__init__(unit_id=UNIT_ID)
+    def __init__(self, unit_id=UNIT_ID):
+        super().__init__(unit_id=unit_id)
 
     def respond(self, request):
         if request != b"\x03" + ADDRESS.to_bytes(2) + b"\x00\x02":

@@ -16,7 +16,7 @@ from simulator.families.neris import Neris
 from simulator.families.socomec import Socomec
 
 from .dialog import Dialog, add_automatic_hub
-from .strangers import Inverter
+from .neighbor import Inverter
 
 ADDED = "create_entry"
 MOVED = "reconfigure_successful"
@@ -133,6 +133,16 @@ async def test_a_search_in_vain_leaves_the_settings_automatic(rig, garbage, erro
 
     rig.line.baudrate = 19200
     assert (await dialog.submit()).outcome == ADDED
+
+
+async def test_a_search_that_met_a_stranger_leaves_the_port_free(rig):
+    await add_automatic_hub(rig, Inverter(unit_id=1))
+    dialog = await add(rig)
+    assert dialog.error == "unknown_device"
+
+    rig.line.meters[:] = [Neris()]
+    rig.line.baudrate = 19200
+    assert (await dialog.submit(family="neris")).outcome == ADDED
 
 
 async def test_garbage_at_a_wrong_speed(rig):

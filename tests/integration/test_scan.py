@@ -18,7 +18,7 @@ from simulator.families.socomec import Socomec
 from simulator.faults import Fault
 
 from .dialog import Dialog, add_automatic_hub
-from .strangers import Inverter
+from .neighbor import Inverter
 
 
 async def scan(rig, first=1, last=6):

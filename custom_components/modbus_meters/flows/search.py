@@ -138,19 +138,21 @@ async def _answering_line(
     await _rest()
     for settings, addresses in rounds:
         async with use_line(hass, settings) as scheduler:
-            for unit_id in addresses:
-                try:
-                    answered = await detection.is_occupied(scheduler, unit_id)
-                except GarbledReplyError as error:
-                    answered, failure = False, error
-                if answered:
-                    yield _Contact(settings, scheduler, unit_id)
-                    return
-                done += 1
-                progress(done / knocks)
-            # A hub that waits for its first meter shares this line, and would keep
-            # the port from the next settings.
-            await scheduler.link.close()
+            try:
+                for unit_id in addresses:
+                    try:
+                        answered = await detection.is_occupied(scheduler, unit_id)
+                    except GarbledReplyError as error:
+                        answered, failure = False, error
+                    if answered:
+                        yield _Contact(settings, scheduler, unit_id)
+                        return
+                    done += 1
+                    progress(done / knocks)
+            finally:
+                # A hub that waits for its first meter shares this line, and would
+                # keep the port from the next settings or the next search.
+                await scheduler.link.close()
     raise failure
 
 

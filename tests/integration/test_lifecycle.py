@@ -3,6 +3,7 @@
 from homeassistant.exceptions import ServiceValidationError
 from homeassistant.helpers import device_registry as dr
 import pytest
+import voluptuous as vol
 
 from custom_components.modbus_meters.const import DOMAIN
 from simulator.families.hager import Hager
@@ -20,6 +21,14 @@ async def test_a_hub_is_no_meter_to_act_on(rig):
     with pytest.raises(ServiceValidationError) as error:
         await rig.action("get_log", device_id=rig.device().via_device_id, log="events")
     assert error.value.translation_key == "not_a_meter"
+
+
+async def test_a_fraction_is_no_address_to_move_to(rig):
+    meter = Hager()
+    await rig.start(meter, settle=5)
+    with pytest.raises(vol.Invalid):
+        await rig.action("set_address", unit_id=12.5, confirm=True)
+    assert not meter.writes
 
 
 async def test_new_firmware_is_probed_at_the_next_start(rig):

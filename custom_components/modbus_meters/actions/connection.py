@@ -8,15 +8,15 @@ import voluptuous as vol
 
 from ..bus.errors import BusError, NoReplyError, RefusedError
 from ..bus.settings import LineFormat, LinkSettings, SerialSettings
-from ..const import (
-    CONF_BAUDRATE,
-    CONF_PARITY,
-    CONF_STOPBITS,
-    CONF_UNIT_ID,
-    HIGHEST_UNIT_ID,
-    LOWEST_UNIT_ID,
+from ..const import CONF_BAUDRATE, CONF_PARITY, CONF_STOPBITS, CONF_UNIT_ID
+from ..entry_data import (
+    PARITIES,
+    STOP_BITS,
+    possible_settings,
+    settled_data,
+    used_unit_ids,
 )
-from ..entry_data import PARITIES, STOP_BITS, possible_settings, settled_data
+from ..flows.schemas import UNIT_ID
 from ..lines import has_other_users, hub_paused, use_line
 from ..meters import detection
 from ..meters.errors import InvalidRequestError, MeterError
@@ -28,9 +28,8 @@ from .common import async_register_risky, offered
 @callback
 def async_register(hass: HomeAssistant) -> None:
     """Register the actions."""
-    address = vol.All(vol.Coerce(int), vol.Range(LOWEST_UNIT_ID, HIGHEST_UNIT_ID))
     async_register_risky(
-        hass, "set_address", _set_address, {vol.Required(CONF_UNIT_ID): address}
+        hass, "set_address", _set_address, {vol.Required(CONF_UNIT_ID): UNIT_ID}
     )
     async_register_risky(
         hass,
@@ -53,8 +52,7 @@ async def _set_address(runtime: MeterRuntime, call: ServiceCall) -> None:
         return
     async with runtime.commands.turn() as registers:
         # A configured meter keeps its address while it is switched off.
-        taken = {s.data[CONF_UNIT_ID] for s in runtime.entry.subentries.values()}
-        if unit_id in taken or await detection.is_occupied(
+        if unit_id in used_unit_ids(runtime.entry) or await detection.is_occupied(
             registers.unit.scheduler, unit_id
         ):
             raise InvalidRequestError("address_in_use", unit_id=unit_id)

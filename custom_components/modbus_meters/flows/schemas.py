@@ -82,7 +82,7 @@ class _WholeNumber(selector.NumberSelector):
         return int(number)
 
 
-_UNIT_ID = _WholeNumber(LOWEST_UNIT_ID, HIGHEST_UNIT_ID)
+UNIT_ID = _WholeNumber(LOWEST_UNIT_ID, HIGHEST_UNIT_ID)
 _INTERVAL = _WholeNumber(1, LONGEST_INTERVAL, UnitOfTime.SECONDS)
 _SHARING = {
     vol.Required(CONF_SHARED_CONNECTION, default=False): selector.BooleanSelector()
@@ -127,7 +127,7 @@ OPTIONS = vol.Schema(
 )
 NEW_METER = vol.Schema(
     {
-        vol.Required(CONF_UNIT_ID, default=LOWEST_UNIT_ID): _UNIT_ID,
+        vol.Required(CONF_UNIT_ID, default=LOWEST_UNIT_ID): UNIT_ID,
         vol.Optional(CONF_NAME): selector.TextSelector(),
         vol.Required(CONF_FAMILY, default=AUTO): _Choice(
             CONF_FAMILY, (AUTO, *sorted(FAMILIES))
@@ -136,14 +136,14 @@ NEW_METER = vol.Schema(
 )
 KNOWN_METER = vol.Schema(
     {
-        vol.Required(CONF_UNIT_ID): _UNIT_ID,
+        vol.Required(CONF_UNIT_ID): UNIT_ID,
         vol.Optional(CONF_NAME): selector.TextSelector(),
     }
 )
 SCAN = vol.Schema(
     {
-        vol.Required(CONF_FIRST_UNIT_ID, default=LOWEST_UNIT_ID): _UNIT_ID,
-        vol.Required(CONF_LAST_UNIT_ID, default=DEFAULT_LAST_UNIT_ID): _UNIT_ID,
+        vol.Required(CONF_FIRST_UNIT_ID, default=LOWEST_UNIT_ID): UNIT_ID,
+        vol.Required(CONF_LAST_UNIT_ID, default=DEFAULT_LAST_UNIT_ID): UNIT_ID,
     }
 )
 

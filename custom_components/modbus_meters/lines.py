@@ -10,10 +10,6 @@ from homeassistant.config_entries import ConfigEntry, ConfigEntryState
 from homeassistant.core import HomeAssistant
 from homeassistant.exceptions import ConfigEntryNotReady
 from homeassistant.helpers.importlib import async_import_module
-from homeassistant.requirements import (
-    RequirementsNotFound,
-    async_get_integration_with_requirements,
-)
 from homeassistant.util.hass_dict import HassKey
 
 from .bus.pymodbus_link import PymodbusLink
@@ -122,10 +118,9 @@ async def hub_paused(hass: HomeAssistant, entry: ConfigEntry) -> AsyncIterator[N
 
 
 async def _shared_link(hass: HomeAssistant, settings: LinkSettings) -> SharedLink:
-    """Load Home Assistant's Modbus integration only for those who need it."""
+    """Import Home Assistant's Modbus integration only for those who need it."""
     try:
-        await async_get_integration_with_requirements(hass, "modbus")
         module = await async_import_module(hass, f"{__package__}.shared_link")
-    except (ImportError, RequirementsNotFound) as error:
+    except ImportError as error:
         raise SharedUnavailableError(str(error)) from error
     return cast("SharedLink", module.SharedLink(hass, settings))

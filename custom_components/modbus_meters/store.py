@@ -73,16 +73,4 @@ class HubStore:
     @callback
     def _contents(self) -> dict[str, Any]:
         self._save_pending = False
-        return {
-            "meters": {
-                meter_id: _plain(asdict(memory))
-                for meter_id, memory in self.meters.items()
-            }
-        }
-
-
-def _plain(value: Any) -> Any:
-    """Return a copy with lists for named tuples, which JSON takes."""
-    if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
-    return list(map(_plain, value)) if isinstance(value, list | tuple) else value
+        return {"meters": {key: asdict(memory) for key, memory in self.meters.items()}}

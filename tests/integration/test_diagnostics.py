@@ -13,6 +13,7 @@ from simulator.families.gavazzi import Gavazzi
 from simulator.families.hager import Hager
 from simulator.families.neris import Neris
 from simulator.families.socomec import Socomec
+from simulator.faults import Fault
 from simulator.load import IDLE
 
 REDACTED = "**REDACTED**"
@@ -121,6 +122,16 @@ async def test_nothing_private_is_left(hass, rig, download, build, private):
         assert report["values"][key] == REDACTED
     assert not meter.writes
     assert not rig.line.violations
+
+
+async def test_link_quality_shows_which_meter_loses_replies(rig):
+    await rig.start(Hager(), Gavazzi(unit_id=2), enable=["link_quality"], settle=10)
+    assert rig.entities()["link_quality"].entity_category == "diagnostic"
+    for _ in range(6):
+        rig.line.inject(Fault.REPLY_LOST, unit=2)
+        await rig.run(10)
+    assert rig.value("link_quality") == 100
+    assert 50 < rig.value("link_quality", 1) < 95
 
 
 async def test_a_gateway_that_is_gone_is_not_named(rig, download):

@@ -59,8 +59,9 @@ def test_a_language_has_every_text_with_the_same_placeholders(language):
 def test_texts_survive_the_frontends_formatter(language):
     for path, text in flattened(texts(language)):
         assert text == text.strip() != "", path
-        # An apostrophe before a brace is a quote in ICU messages.
-        assert not re.search(r"'{|}'|\[%|<\w", text), path
+        # An apostrophe before a brace is a quote in ICU messages. hassfest allows
+        # neither HTML nor URLs.
+        assert not re.search(r"'{|}'|\[%|<\w|://", text), path
 
 
 def test_every_error_has_a_message_whose_placeholders_it_fills():

@@ -29,6 +29,7 @@ _LOGGER = logging.getLogger(__name__)
 
 PERIOD = 300
 """The seconds that one row of short-term statistics covers."""
+HOUR = 3600
 CHECK_INTERVAL = 15
 TOLERANCE = 1e-5
 
@@ -115,12 +116,18 @@ class Bookkeeper:
         if (rows := await self._fetch(entity_id, field, count)) is None:
             return 0
         if not rows:
-            return len(steps)
+            # The first row of a new statistic may be yet to come.
+            return sum(step.time + 2 * PERIOD < time.time() for step in steps)
+        if rows[0].start <= steps[0].time < rows[0].start + PERIOD:
+            hours = await self._fetch(entity_id, field, count, hourly=True)
+            if hours is None:
+                return 0
+            rows = [*_origin(rows[0], hours, steps), *rows]
         most = partial(self._guard.most_counted_in, field)
         for index, row in enumerate(rows):
             held = [step for step in steps if step.time < row.start + PERIOD]
             if held and not index:
-                # The first row of a statistic has no fall to get wrong.
+                # The rows that are kept begin after these steps, or have them right.
                 return len(held)
             if not held or not _shows(row, rows[index - 1], held, most):
                 continue
@@ -183,6 +190,17 @@ def _last_rows(
         if (state := row.get("state")) is not None
         and (total := row.get("sum")) is not None
     )
+
+
+def _origin(first: Row, hours: Sequence[Row], steps: Sequence[Step]) -> list[Row]:
+    """Return a row to measure from, if a statistic began just before a false change.
+
+    What was counted in the minutes before that step is not known, and is given up.
+    """
+    is_older = any(hour.start + HOUR <= first.start for hour in hours)
+    if is_older or all(step.counted == step.after for step in steps):
+        return []
+    return [Row(first.start - PERIOD, steps[0].before, 0)]
 
 
 def _shows(

@@ -10,7 +10,7 @@ from custom_components.modbus_meters.meters.errors import (
     UnsupportedModelError,
 )
 from simulator.families.eredes import MODELS, Eredes
-from simulator.load import IDLE, SteadyLoad
+from simulator.load import IDLE, Phase, SteadyLoad
 from tests.families.bare_line import bare_line_fixture  # noqa: F401
 
 KINDS = [(3, "exception2"), (1, "exception2"), (1, "exception4"), (1, "zeros")]
@@ -84,6 +84,26 @@ async def test_model_code_that_misleads(bare_line, maker, phases, absent):
     assert not bench.line.violations
 
 
+@pytest.mark.parametrize(
+    ("load", "contract"),
+    [(IDLE, 17_250), (SteadyLoad(3 * (Phase(230, 60),)), 6900)],
+    ids=["large contract", "light load"],
+)
+async def test_other_signs_of_three_phases(bare_line, load, contract):
+    meter = used(load=load)
+    meter.model_code = meter.model_code[:2] + bytes(2)
+    meter.thresholds = [contract] * 6
+    assert (await detected(bare_line, meter)).meter.profile.features["three_phase"]
+
+
+@pytest.mark.parametrize("phases", [1, 3])
+async def test_the_model_code_decides_where_other_phases_are_denied(bare_line, phases):
+    meter = used(phases=phases, denied=range(0x006E, 0x0072))
+    meter.thresholds = [17_250] * 6
+    bench = await detected(bare_line, meter)
+    assert bench.meter.profile.features["three_phase"] == (phases == 3)
+
+
 async def test_idle_three_phase_meter_with_a_wrong_bit_has_right_totals(bare_line):
     meter = used(load=IDLE)
     meter.model_code = meter.model_code[:2] + bytes(2)
@@ -119,6 +139,16 @@ async def test_partial_denial(bare_line, bitmap):
         "outage_count",
     }
     assert not bench.line.violations
+
+
+async def test_unannounced_denial_between_everyday_values(bare_line):
+    meter = used(denied={0x0020}, bitmap="all")
+    bench = await detected(bare_line, meter)
+    meter.refusals.clear()
+    everyday = bench.meter.everyday_keys & bench.fields.keys()
+    assert (await bench.poll(everyday)).keys() == everyday
+    assert len(everyday) == 20
+    assert not meter.refusals
 
 
 async def test_bitmap_that_denies_what_is_open_is_not_believed(bare_line):

@@ -1,19 +1,13 @@
 """An E-REDES meter in Home Assistant: names, pace, denial and its address."""
 
 from homeassistant.exceptions import HomeAssistantError
-from homeassistant.helpers import issue_registry as ir, translation
+from homeassistant.helpers import translation
 import pytest
 
 from custom_components.modbus_meters.const import DOMAIN
 from simulator.families.eredes import Eredes
-
-
-def repairs(rig):
-    return [
-        issue.translation_key
-        for issue in ir.async_get(rig.hass).issues.values()
-        if issue.domain == DOMAIN
-    ]
+from simulator.meter import RefusalError
+from tests.history.books import repairs
 
 
 def enabled(rig):
@@ -145,10 +139,19 @@ async def test_set_address(rig):
     assert not rig.line.violations
 
 
-async def test_set_address_that_is_denied(rig):
-    meter = Eredes(denied={0x0007})
+@pytest.mark.parametrize(
+    ("code", "reason"), [(0x81, "access_denied"), (3, "not_applied")]
+)
+async def test_set_address_that_is_refused(rig, code, reason):
+    class Refusing(Eredes):
+        def respond(self, pdu):
+            if pdu[0] == 0x06:
+                raise RefusalError(code)
+            return super().respond(pdu)
+
+    meter = Refusing()
     await rig.start(meter, settle=10)
     with pytest.raises(HomeAssistantError) as raised:
         await rig.action("set_address", unit_id=17, confirm=True)
-    assert raised.value.translation_key == "access_denied"
+    assert raised.value.translation_key == reason
     assert meter.unit_id == rig.subentry().data["unit_id"] == 1

@@ -50,6 +50,16 @@ async def test_the_import_can_be_turned_off_and_stays_off(site, hass_storage):
 
 
 @NOON
+async def test_a_glance_that_finds_nothing_writes_no_state(site):
+    await start(site, emi(3))
+    await imported(site)
+    state = site.hass.states.get(site.entity_id("history_progress"))
+    reported = state.last_reported
+    await site.run(3 * 60)
+    assert site.hass.states.get(state.entity_id).last_reported == reported
+
+
+@NOON
 async def test_without_a_recorder_only_the_action_reads_the_memory(rig):
     meter = emi(3)
     await rig.start(meter, settle=90)

@@ -65,17 +65,36 @@ async def test_the_energy_dashboard_can_select_them(site):
 
     listed = {s["statistic_id"]: s for s in await async_list_statistic_ids(site.hass)}
     energy = listed["modbus_meters:eredes_2100123456_energy_import_net"]
-    assert energy["name"] == "Kaifa EMI energy import net (history)"
+    assert energy["name"] == "Kaifa EMI Netted energy import (history)"
     assert (energy["unit_class"], energy["has_sum"]) == ("energy", True)
     assert energy["statistics_unit_of_measurement"] == "kWh"
     reactive = listed[statistic_id(site, "reactive_energy_q1")]
-    assert reactive["name"] == "Kaifa EMI reactive energy Q1 (history)"
     assert reactive["unit_class"] == "reactive_energy"
 
     manager = await async_get_manager(site.hass)
     solar = {"type": "solar", "stat_energy_from": energy["statistic_id"]}
     await manager.async_update({"energy_sources": [solar]})
     assert (await async_validate(site.hass)).as_dict()["energy_sources"] == [[]]
+
+
+@NOON
+async def test_statistics_bear_their_sensors_names_in_the_sites_language(site):
+    site.hass.config.language = "pt"
+    await start(site, emi(3, columns=(9, 10, 21, 25, 11, 12, 13, 14, 29, 34, 39, 41)))
+    await imported(site)
+    await site.run(2)
+
+    listed = await async_list_statistic_ids(site.hass)
+    names = {s["statistic_id"]: s["name"] for s in listed if s["source"] != "recorder"}
+    sensors = {
+        statistic_id(site, key): f"Kaifa EMI {entity.original_name} (histórico)"
+        for key, entity in site.entities().items()
+    }
+    assert len(names.items() & sensors.items()) == 12
+    assert (
+        names[statistic_id(site, "energy_export_net")]
+        == "Kaifa EMI Saldo de energia exportada (histórico)"
+    )
 
 
 @starting("2025-06-10T12:40:00")
@@ -287,6 +306,21 @@ async def test_impossible_entries_are_skipped_and_counted_once(site):
     await site.run(12 * 60)
     assert await booked(site) == true_hours(meter.profile.entries)
     assert progress(site)["skipped_entries"] == 10
+
+
+@starting("2025-06-10T12:50:00")
+async def test_stray_entries_do_not_hide_the_start_of_the_running_hour(site):
+    meter = Eredes(load=SOLAR_HOME)
+
+    def plant():
+        for n in range(4):
+            meter.plant_entry(meter.now - 5 * HOUR + 900 * n, {9: 5000})
+
+    live_through(meter, 3 * HOUR, plant, 30 * 60)
+    await start(site, meter)
+    await imported(site)
+    await site.run(12 * 60)
+    assert await booked(site) == true_hours(meter.profile.entries)
 
 
 @NOON

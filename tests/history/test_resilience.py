@@ -4,6 +4,7 @@ from datetime import UTC, datetime, timedelta
 from itertools import pairwise
 from statistics import mean
 
+from homeassistant.exceptions import HomeAssistantError
 from homeassistant.helpers.recorder import get_instance
 import pytest
 
@@ -18,6 +19,7 @@ from .books import (
     booked,
     emi,
     imported,
+    live_through,
     profile_requests,
     progress,
     repairs,
@@ -114,8 +116,10 @@ async def test_a_kill_at_any_moment_is_safe(site, hass_storage, monkeypatch):
 
 
 @NOON
-async def test_a_deleted_statistic_is_imported_again(site):
-    meter = emi(6)
+@pytest.mark.parametrize("outage", [0, 2 * HOUR])
+async def test_a_deleted_statistic_is_imported_again(site, outage):
+    meter = Eredes(load=SOLAR_HOME)
+    live_through(meter, 6 * HOUR, meter.power_off, outage, meter.power_on, 600)
     await start(site, meter)
     await imported(site)
     get_instance(site.hass).async_clear_statistics(
@@ -185,6 +189,32 @@ async def test_entries_of_new_columns_are_not_read_by_the_old_ones(site, warp):
     await begin(site, meter)
     await imported(site)
     assert await booked(site) == true_hours(meter.profile.entries)
+
+
+@NOON
+async def test_a_profile_that_never_stands_still_is_not_read(rig):
+    class Restless(Eredes):
+        def respond(self, pdu):
+            self.profile.captures += 1
+            return super().respond(pdu)
+
+    await rig.start(Restless(), settle=0)
+    with pytest.raises(HomeAssistantError) as raised:
+        await rig.action("get_load_profile", start="2025-06-10")
+    assert raised.value.translation_key == "history_changed"
+
+
+@NOON
+async def test_the_last_quarter_hour_is_renewed_during_a_long_import(site, warp):
+    meter = emi(6 * 24, columns=(9, 10))
+    after_requests(
+        meter, 3, lambda: warp.move_to(datetime.now(UTC) + timedelta(minutes=15))
+    )
+    await begin(site, meter)
+    await until(site, lambda: site.state("history_progress").isdigit())
+    assert site.state("history_progress") != "100"
+    shown = site.hass.states.get(site.entity_id("energy_net_last_quarter_hour"))
+    assert shown.attributes["end"] == datetime(2025, 6, 10, 12, 30, tzinfo=UTC)
 
 
 @NOON
@@ -286,6 +316,15 @@ async def test_a_site_with_the_wrong_time_imports_nothing(site, cause):
 
 
 @NOON
+async def test_a_denied_clock_is_asked_for_once(site):
+    meter = emi(3, denied=[0x0001], bitmap="all")
+    await begin(site, meter)
+    await imported(site)
+    assert await booked(site) == true_hours(meter.profile.entries)
+    assert len(meter.refusals) == 1
+
+
+@NOON
 @pytest.mark.parametrize("treatment", ["refuse", "ignore"])
 async def test_a_gateway_without_the_vendor_functions(site, caplog, treatment):
     meter = emi(3)
@@ -315,6 +354,44 @@ async def test_a_denied_profile_is_asked_for_once(site):
     assert repairs(site) == ["history_denied"]
     assert [code for _, code in meter.refusals] == [0x81]
     assert site.value("voltage_l1") > 200
+
+
+@NOON
+@pytest.mark.parametrize(
+    ("refused", "code"),
+    [("45", 0x83), ("45", 0x03), ("04 0080", 0x02)],
+    ids=["no such entry", "illegal value", "no description"],
+)
+async def test_a_profile_that_is_always_refused_is_reported_and_left_alone(
+    site, refused, code
+):
+    class Refusing(Eredes):
+        def respond(self, pdu):
+            if pdu.startswith(bytes.fromhex(refused)):
+                raise RefusalError(code)
+            return super().respond(pdu)
+
+    meter = Refusing(load=SOLAR_HOME)
+    meter.run_history(3 * HOUR)
+    await start(site, meter, settle=4 * 60)
+    assert repairs(site) == ["history_unreadable"]
+    meter.refusals.clear()
+    await site.run(12 * 60)
+    assert not meter.refusals
+
+
+@NOON
+@pytest.mark.parametrize(
+    ("address", "content"),
+    [(0x0080, b"\x02\x01\x09" + 11 * b"\xff"), (0x0081, bytes(4))],
+    ids=["clock not first", "no period"],
+)
+async def test_a_description_that_cannot_be_true(site, address, content):
+    meter = emi(3)
+    meter.overrides[address] = content
+    await start(site, meter, settle=120)
+    assert repairs(site) == ["history_unreadable"]
+    assert not profile_requests(meter)
 
 
 @NOON

@@ -21,7 +21,7 @@ from ..meters.history import Entry, History, Track
 from ..meters.history.source import CLOCK_TOLERANCE, HOUR, HistoryError
 from ..meters.poller import Health
 from ..meters.registers import Registers
-from .statistic import Statistic
+from .statistic import Statistic, async_statistic_name
 from .store import ImportStore
 
 if TYPE_CHECKING:
@@ -76,8 +76,9 @@ class Importer:
         self._suspected: str | None = None
         self._beginnings: dict[str, int] = {}
         """Where the unfinished import of each track began."""
-        self._empty_until: dict[str, int] = {}
-        """How far each key that lags behind its track was looked for in vain."""
+        self._searched: dict[str, tuple[int, int]] = {}
+        """For each key: where its rows ended, and up to when there was no more."""
+        self._shown: tuple[object, ...] = ()
 
     @property
     def is_wanted(self) -> bool:
@@ -130,13 +131,10 @@ class Importer:
         self._set_obstacle(None)
 
     async def _run(self) -> None:
-        hass = self._runtime.hass
-        # The future is the recorder's, and must outlive this task.
-        if not await asyncio.shield(get_instance(hass).async_db_ready):
-            return
+        loop = asyncio.get_running_loop()
         while True:
-            await asyncio.sleep(self._resume_at - hass.loop.time())
-            self._resume_at = hass.loop.time() + GLANCE_INTERVAL
+            await asyncio.sleep(self._resume_at - loop.time())
+            self._resume_at = loop.time() + GLANCE_INTERVAL
             await self._catch_up()
             await self._store.async_save()
             self._publish()
@@ -209,22 +207,24 @@ class Importer:
                     await self._fetch_latest()
                 self._publish()
         await self._write(statistics)
-        for account in accounts:
-            if account.booked_until < (last_hour := reached // HOUR * HOUR):
-                self._empty_until[account.key] = last_hour
+        for statistic in statistics:
+            account = statistic.account
+            until = max(account.booked_until, reached // HOUR * HOUR)
+            self._searched[account.key] = statistic.end, until
 
     async def _resume(self, track: Track) -> list[Statistic]:
         runtime = self._runtime
-        statistics = [
-            Statistic(runtime.hass, runtime.meter_id, runtime.name, quantity)
-            for quantity in track.quantities
-        ]
-        for statistic in statistics:
+        statistics = []
+        for quantity in track.quantities:
+            name = await async_statistic_name(runtime.hass, runtime.name, quantity)
+            statistic = Statistic(runtime.hass, runtime.meter_id, name, quantity)
             await statistic.async_resume()
-            account = statistic.account
-            self._note_imported(account.booked_until)
-            empty_until = self._empty_until.get(account.key, 0)
-            account.booked_until = max(account.booked_until, empty_until)
+            self._note_imported(statistic.end)
+            # A gap is searched once, unless the rows before it have been deleted.
+            end, until = self._searched.get(quantity.key, (0, 0))
+            if end == statistic.end:
+                statistic.account.booked_until = until
+            statistics.append(statistic)
         return statistics
 
     async def _write(self, statistics: Sequence[Statistic]) -> None:
@@ -233,9 +233,8 @@ class Importer:
         # The poller may not yet have noticed that another meter took its place.
         await self._runtime.poller.verify(self._registers)
         for statistic in statistics:
-            if finished := statistic.account.finished:
-                self._note_imported(finished[-1].start + HOUR)
             statistic.async_write()
+            self._note_imported(statistic.end)
         await self._store.async_save()
         await get_instance(self._runtime.hass).async_block_till_done()
 
@@ -249,8 +248,14 @@ class Importer:
     def _publish(self) -> None:
         if self.latest and time.time() > _next_end(self.latest) + LATEST_GRACE:
             self.latest = None
-        for update in self._listeners:
-            update()
+        shown = (
+            *(self.memory.enabled, self.is_wanted, self.obstacle, self.latest),
+            *(self.progress, self.imported_until, self.memory.skipped),
+        )
+        if shown != self._shown:
+            self._shown = shown
+            for update in self._listeners:
+                update()
 
 
 def _next_end(entry: Entry) -> int:

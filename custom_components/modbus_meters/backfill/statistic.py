@@ -12,6 +12,7 @@ from homeassistant.components.recorder.statistics import (
 )
 from homeassistant.core import HomeAssistant, callback
 from homeassistant.helpers.recorder import get_instance
+from homeassistant.helpers.translation import async_get_translations
 from homeassistant.util import dt as dt_util
 
 from ..const import DOMAIN
@@ -20,22 +21,40 @@ from ..meters.history.hours import Account
 from ..meters.history.source import HOUR, KWH
 
 
+async def async_statistic_name(
+    hass: HomeAssistant, meter_name: str, quantity: Quantity
+) -> str:
+    """Name a statistic after its sensor, in the language of Home Assistant."""
+    language, prefix = hass.config.language, f"component.{DOMAIN}"
+    sensors = await async_get_translations(hass, language, "entity", [DOMAIN])
+    common = await async_get_translations(hass, language, "common", [DOMAIN])
+    scope = " ".join(quantity.scope).upper()
+    key = f"{quantity.name}_of" if scope else quantity.name
+    # The netted energies have no sensor.
+    name = (
+        sensors.get(f"{prefix}.entity.sensor.{key}.name")
+        or common[f"{prefix}.common.{key}"]
+    )
+    return common[f"{prefix}.common.statistic_name"].format(
+        meter=meter_name, quantity=name.format(scope=scope)
+    )
+
+
 class Statistic:
     """Continues from the recorder's last row, so a kill at any moment is safe."""
 
     def __init__(
-        self, hass: HomeAssistant, meter_id: str, meter_name: str, quantity: Quantity
+        self, hass: HomeAssistant, meter_id: str, name: str, quantity: Quantity
     ) -> None:
         self.account = Account(quantity.key)
+        self.end = 0
+        """Where the recorder's rows end, or 0 while it has none."""
         self._hass = hass
         converter = STATISTIC_UNIT_TO_UNIT_CONVERTER.get(quantity.unit)
-        words = " ".join(
-            w if w.isalpha() else w.upper() for w in quantity.key.split("_")
-        )
         self._metadata = StatisticMetaData(
             mean_type=StatisticMeanType.NONE,
             has_sum=True,
-            name=f"{meter_name} {words} (history)",
+            name=name,
             source=DOMAIN,
             statistic_id=f"{DOMAIN}:{meter_id}_{quantity.key}",
             unit_class=converter.UNIT_CLASS if converter else None,
@@ -49,20 +68,22 @@ class Statistic:
             get_last_statistics, self._hass, 1, statistic_id, False, {"sum"}
         )
         for row in last.get(statistic_id, ()):
-            self.account.booked_until = int(row["start"]) + HOUR
+            self.end = self.account.booked_until = int(row["start"]) + HOUR
             self.account.total = round((row["sum"] or 0) * KWH)
 
     @callback
     def async_write(self) -> None:
         """Hand the finished hours to the recorder, which stores all or none."""
+        if not (hours := self.account.finished):
+            return
         rows = [
             StatisticData(
                 start=dt_util.utc_from_timestamp(hour.start),
                 state=hour.energy / KWH,
                 sum=hour.total / KWH,
             )
-            for hour in self.account.finished
+            for hour in hours
         ]
-        self.account.finished.clear()
-        if rows:
-            async_add_external_statistics(self._hass, self._metadata, rows)
+        self.end = hours[-1].start + HOUR
+        hours.clear()
+        async_add_external_statistics(self._hass, self._metadata, rows)

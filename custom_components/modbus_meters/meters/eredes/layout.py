@@ -2,6 +2,7 @@
 
 from .values import CLOCK_SIZE
 
+CLOCK = 0x0001
 SERIAL_NUMBER = 0x0002
 ACCESS_PROFILE = 0x0008
 STATUS = 0x0009
@@ -36,7 +37,7 @@ _OTHER_SIZES = {
     6: (0x0003, 0x000A),
     10: (SERIAL_NUMBER,),
     CLOCK_SIZE: (
-        0x0001,
+        CLOCK,
         0x0023,
         0x0025,
         *range(0x0051, 0x006C, 2),

@@ -2,6 +2,7 @@
 
 from collections.abc import AsyncIterator, Hashable, Iterator, Sequence
 from contextlib import contextmanager
+from datetime import tzinfo
 from functools import partial
 import time
 from typing import override
@@ -19,16 +20,16 @@ from ..history.source import (
     ClockError,
     DeniedError,
     NotRecordedError,
+    UnreadableError,
 )
 from ..history.stamps import LONGEST_OUTAGE, in_order
-from ..meter import Meter
+from ..meter import Features
 from ..registers import Registers
 from . import layout
-from .profile_buffer import CAPTURE_DELAY, Buffer, Row, State, moment
+from .profile_buffer import CAPTURE_DELAY, MOST_ENTRIES, Buffer, Row, State, moment
 from .profile_columns import Column, Increments, energy_places, readings
 from .values import ACCESS_DENIED, CLOCK_SIZE, value
 
-CLOCK = 0x0001
 QUARTER_HOUR = 900
 LONG_INTERVAL = 2
 """An interval in which the clock was set can hold more than a period's energy."""
@@ -51,22 +52,29 @@ LAST_IMPORT, LAST_EXPORT, LAST_NET = (
 )
 
 
+class RefusedProfileError(UnreadableError):
+    """The meter refuses what it should have, and may fall silent each time."""
+
+    rest = HOUR
+
+
 class LoadProfile(History):
     """An EMI's load profile, decoded by the columns that it has at that moment."""
 
     latest_quantities = (LAST_IMPORT, LAST_EXPORT, LAST_NET)
 
-    def __init__(self, meter: Meter) -> None:
+    def __init__(self, features: Features, zone: tzinfo, max_power: float) -> None:
         super().__init__()
-        self._meter = meter
-        features = meter.profile.features
+        self._zone = zone
+        self._max_power = max_power
         sizes = layout.sizes(features["edition"])
-        self._buffer = Buffer(sizes[layout.PROFILE_COLUMNS], meter.zone)
-        self._shows_clock = CLOCK not in (*features["refused"], *features["doubtful"])
+        self._buffer = Buffer(sizes[layout.PROFILE_COLUMNS], zone)
+        closed = (*features["refused"], *features["doubtful"])
+        self._shows_clock = layout.CLOCK not in closed
 
     @override
     async def glance(self, registers: Registers) -> Hashable:
-        with _denial():
+        with _refusals_explained():
             return await self._buffer.counters(registers)
 
     @override
@@ -109,11 +117,11 @@ class LoadProfile(History):
         if state.period != QUARTER_HOUR:
             return None
         now = int(time.time() + drift)
-        entries = self._read(registers, state, drift, state.columns, now, seek=False)
-        last = [entry async for entry in entries][-1:]
-        if not last or not last[0].is_dated:
+        entry = None
+        async for newer in self._read(registers, state, drift, state.columns, now):
+            entry = newer
+        if not entry or not entry.is_dated:
             return None
-        (entry,) = last
         plus = entry.energy.get(q.ENERGY_IMPORT.key)
         minus = entry.energy.get(q.ENERGY_EXPORT.key)
         energy = {
@@ -126,14 +134,14 @@ class LoadProfile(History):
 
     async def _look(self, registers: Registers) -> tuple[State, float]:
         """Return the profile's state, and how far the meter's clock is ahead."""
-        with _denial():
+        with _refusals_explained():
             state = await self._buffer.state(registers)
         if not self._shows_clock:
             return state, 0
-        stamp = await registers.find(value(CLOCK, CLOCK_SIZE))
+        stamp = await registers.find(value(layout.CLOCK, CLOCK_SIZE))
         self._shows_clock = stamp is not None
         now = time.time()
-        shown = moment(stamp, self._meter.zone, now) if stamp else None
+        shown = moment(stamp, self._zone, now) if stamp else None
         return state, 0 if shown is None else shown - now
 
     def _read(
@@ -144,19 +152,15 @@ class LoadProfile(History):
         columns: Sequence[Column],
         since: int,
         until: int | None = None,
-        *,
-        seek: bool = True,
     ) -> AsyncIterator[Entry]:
-        power = self._meter.max_power
-        assert isinstance(power, int | float)
-        most = LONG_INTERVAL * 1000 * power * state.period / HOUR
+        most = LONG_INTERVAL * 1000 * self._max_power * state.period / HOUR
         increments = Increments(columns, most)
         oldest = time.time() - state.capacity * state.period - LONGEST_OUTAGE
 
         async def decoded() -> AsyncIterator[Entry]:
             beyond = 0
-            with _denial():
-                async for row in self._rows(registers, state, columns, since, seek):
+            with _refusals_explained():
+                async for row in self._rows(registers, state, columns, since):
                     newest = time.time() + drift + CAPTURE_DELAY
                     if row.end and not oldest <= row.end <= newest:
                         row = row._replace(end=None)
@@ -169,21 +173,16 @@ class LoadProfile(History):
         return in_order(decoded())
 
     async def _rows(
-        self,
-        registers: Registers,
-        state: State,
-        columns: Sequence[Column],
-        since: int,
-        seek: bool,
+        self, registers: Registers, state: State, columns: Sequence[Column], since: int
     ) -> AsyncIterator[Row]:
         """Start as far back as the time says, and further if the clock was set back."""
         back = max(int(time.time() - since), 0) // state.period + 2
-        step = 6
+        step = MOST_ENTRIES
         while True:
             first = max(state.in_use - back + 1, 1)
             batches = self._buffer.batches(registers, state, columns, first)
             rows: list[Row] = await anext(batches, [])
-            if not seek or first == 1 or any(r.end and r.end <= since for r in rows):
+            if first == 1 or _reach_back(rows, since, state.period):
                 break
             back += step
             step *= 2
@@ -191,6 +190,16 @@ class LoadProfile(History):
             for row in rows:
                 yield row
             rows = await anext(batches, [])
+
+
+def _reach_back(rows: Sequence[Row], since: int, period: int) -> bool:
+    """Return whether all that ends after a time is in or after some rows.
+
+    An early stamp among later ones may be a stray one, and so proves nothing.
+    """
+    ends = [row.end for row in rows if row.end]
+    early = [end for end in ends if end <= since]
+    return bool(early) and (early == ends or max(early) > since - period)
 
 
 def _entry(
@@ -212,10 +221,10 @@ def _entry(
 
 
 @contextmanager
-def _denial() -> Iterator[None]:
+def _refusals_explained() -> Iterator[None]:
     try:
         yield
     except RefusedError as refusal:
         if refusal.code == ACCESS_DENIED:
-            raise DeniedError from None
-        raise
+            raise DeniedError from refusal
+        raise RefusedProfileError from refusal

@@ -30,9 +30,13 @@ MAKERS = {
 THREE_PHASE_BIT = 0x10
 EDITIONS = {0: 2017, 1: 2020}
 MAX_POWERS = {False: 25, True: 75}
-# From the voltage and the current in tenths, with an ampere to spare.
+ONE_PHASE_LIMIT = 230 * 60
+"""The VA above which a contract is taken to need three phases."""
+LOAD_MARGIN = 1.25
+"""How much the load may rise between two requests."""
+# From the voltage and the current in tenths, with 0.2 A to spare for the rounding.
 _FIRST_PHASE_VA = octets(0x006C, 4).map(
-    lambda data: int.from_bytes(data[:2]) * (int.from_bytes(data[2:]) + 10) / 100
+    lambda data: int.from_bytes(data[:2]) * (int.from_bytes(data[2:]) + 2) / 100
 )
 _IMPORT_PLUS_EXPORT = octets(0x0079, 8, length=2).map(
     lambda data: sum(struct.unpack(">II", data))
@@ -121,7 +125,7 @@ class Eredes(Meter):
         self.readings = _best(_candidates(zone, three_phase), offered)
         self.max_power = MAX_POWERS[three_phase]
         self.write_address = _write_address
-        self.history = LoadProfile(self)
+        self.history = LoadProfile(features, zone, MAX_POWERS[three_phase])
 
     @override
     async def identify_again(self, registers: Registers) -> Identity | None:
@@ -190,17 +194,25 @@ async def _firmware(registers: Registers) -> str | None:
 async def _has_three_phases(registers: Registers, identity: Identity) -> bool:
     """Ask for the other phases, unless that is expected to be refused."""
     known = identity.manufacturer != OPERATOR
-    if known and not bytes.fromhex(identity.model_id or "")[2] & THREE_PHASE_BIT:
-        # The bit's meaning is inferred. More power than one phase carries refutes it.
-        carried = await registers.find(_FIRST_PHASE_VA)
-        flowing = await registers.find(_IMPORT_PLUS_EXPORT) or 0
-        if not carried or flowing < 1.5 * carried:
-            return False
+    code = bytes.fromhex(identity.model_id or "")
+    marked = known and bool(code[2] & THREE_PHASE_BIT)
+    # The bit's meaning is inferred, so other signs count too.
+    if known and not marked and not await _exceeds_one_phase(registers):
+        return False
     try:
         # A single-phase meter refuses these, or answers with zeros.
         return any(await registers.read(Span(0x006E, 3, 6)))
     except RefusedError as refusal:
-        return known and refusal.code == ACCESS_DENIED
+        return marked and refusal.code == ACCESS_DENIED
+
+
+async def _exceeds_one_phase(registers: Registers) -> bool:
+    """Return whether the contract or the load seems too much for the first phase."""
+    if (await registers.find(U32(0x0012)) or 0) > ONE_PHASE_LIMIT:
+        return True
+    carried = await registers.find(_FIRST_PHASE_VA)
+    flowing = await registers.find(_IMPORT_PLUS_EXPORT)
+    return bool(carried and flowing and flowing > LOAD_MARGIN * carried)
 
 
 async def _write_address(registers: Registers, unit_id: int) -> None:

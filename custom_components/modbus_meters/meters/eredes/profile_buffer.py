@@ -26,8 +26,7 @@ from .profile_columns import FIXED_IDS, HEAD_SIZE, Column, known_columns
 from .values import CLOCK_SIZE, SUMMER, U16, UNSPECIFIED, decode_clock
 
 READ_LAST, READ_FROM = 0x44, 0x45
-NO_SUCH_COLUMN, NO_SUCH_ENTRY, TOO_MUCH_DATA = 0x82, 0x83, 0x84
-OUT_OF_RANGE = (NO_SUCH_COLUMN, NO_SUCH_ENTRY, TOO_MUCH_DATA)
+TOO_MUCH_DATA = 0x84
 MOST_ENTRIES = 6
 MOST_DATA = MAX_PDU_SIZE - 2
 MOST_READINGS = 5
@@ -60,10 +59,9 @@ def moment(stamp: bytes, zone: tzinfo, near: float) -> int | None:
         shown = decode_clock(stamp, UTC)
     except ImplausibleError:
         return None
-    if shown is None or not 2000 <= shown.year <= 2099:
+    if shown is None:
         return None
-    wall = timegm(shown.timetuple())
-    options = moments(wall, zone)
+    options = moments(int(shown.timestamp()), zone)
     if not options or stamp[-1] == UNSPECIFIED:
         return min(options, key=lambda option: abs(option - near), default=None)
     if not stamp[-1] & SUMMER:
@@ -188,15 +186,16 @@ class Buffer:
     async def _explain(
         self, error: RefusedError | NoReplyError, registers: Registers, state: State
     ) -> Exception:
-        code = error.code if isinstance(error, RefusedError) else None
-        if code not in (None, ExceptionCode.ILLEGAL_FUNCTION, *OUT_OF_RANGE):
-            return error
+        """Tell a profile that was reset, and a gateway in the way, from the rest."""
         # This also fails if it is the meter that has gone.
         resets, _ = await self.counters(registers)
         if resets != state.resets:
             return MemoryChangedError()
-        if code in OUT_OF_RANGE:
-            return RefusedProfileError()
+        if (
+            isinstance(error, RefusedError)
+            and error.code != ExceptionCode.ILLEGAL_FUNCTION
+        ):
+            return error
         was_answered, self._was_answered = self._was_answered, False
         return error if was_answered else BlockedError()
 
@@ -213,12 +212,6 @@ class Buffer:
             cells = tuple(int.from_bytes(entry[a:b]) for a, b in pairwise(edges))
             rows.append(Row(end, entry[CLOCK_SIZE], cells))
         return rows
-
-
-class RefusedProfileError(UnreadableError):
-    """The meter refuses entries that it says it has, and may sulk each time."""
-
-    rest = HOUR
 
 
 def _are_regular(rows: Sequence[Row], period: int) -> bool:

@@ -255,8 +255,6 @@ def test_maximum_demand():
     assert read(meter, 0x52, *pairs) == (4400, first, 2000, second)
     assert read(meter, 0x93, *pairs) == (2000, second, 2400, first)
     assert read(meter, 0x9B, "I") == read(meter, 0xA7, "I") == (400,)
-    meter.peaks.clear()
-    assert read(meter, 0x5C, "I", "12s") == (0, UNSPECIFIED)
 
 
 @pytest.mark.parametrize(("kind", "limit"), [(1, 8280), (2, 3450)])
@@ -273,17 +271,6 @@ def test_demand_management(kind, limit):
     assert ask(meter, 9)[2] == 0x10 | kind << 2
     wait(meter, 1)
     assert read(meter, 0x12, "I", "B") == (10350, 0)
-
-
-def test_overload_opens_the_disconnector():
-    meter = make()
-    meter.trips_on_overload = True
-    wait(meter, 1)
-    assert read(meter, 0x84, "B") == (1,)
-    meter.thresholds = [1150] * 6
-    wait(meter, 1)
-    assert read(meter, 0x84, "B") == (2,)
-    assert read(meter, 0x6C, "H", "H") == (2301, 0)
 
 
 def test_quality_counters():

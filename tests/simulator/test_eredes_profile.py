@@ -146,17 +146,16 @@ def test_power_cut_leaves_a_gap():
     ]
 
 
-@pytest.mark.parametrize(("synchronised", "status"), [(False, 0xC0), (True, 0x90)])
-def test_clock_set_back_repeats_a_stamp(synchronised, status):
+def test_clock_set_back_repeats_a_stamp():
     meter = make(phases=1)
     wait(meter, 20)
-    meter.set_clock(-600, synchronised=synchronised)
+    meter.set_clock(-600)
     wait(meter, 5)
-    assert rows(meter) == [(12, 15, 0, 0, 300), (12, 15, 0, status, 200)]
+    assert rows(meter) == [(12, 15, 0, 0, 300), (12, 15, 0, 0xC0, 200)]
     assert meter.profile.entries[-1].end == utc("2024-01-10 12:25")
 
 
-def test_reconfiguration_and_reset_empty_the_buffer():
+def test_reconfiguration_empties_the_buffer():
     meter = make()
     wait(meter, 30)
     meter.configure_profile([10, 9])
@@ -164,9 +163,7 @@ def test_reconfiguration_and_reset_empty_the_buffer():
     assert rows(meter) == [(12, 45, 0, 0x0C, 0)]
     assert ask(meter, 9)[2] == 0x11
     for _ in range(3):
-        meter.reset_profile()
-    wait(meter, 15)
-    assert rows(meter) == [(13, 0, 0, 0x04, 0)]
+        meter.configure_profile([10, 9])
     assert ask(meter, 9)[2] == 0x10
 
 

@@ -57,7 +57,3 @@ class Peaks:
                 watts = interval.increment(flow, phase) * 3600 // period
                 if watts > self.get(flow, rate, phase).watts:
                     self.highest[flow, rate, phase] = Peak(min(watts, 2**32 - 1), stamp)
-
-    def clear(self) -> None:
-        """Start again, as the meter does when a billing period ends."""
-        self.highest.clear()

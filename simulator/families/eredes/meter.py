@@ -6,7 +6,7 @@ import struct
 from typing import Literal, Unpack, override
 from zoneinfo import ZoneInfo
 
-from simulator.load import Phase, Sample
+from simulator.load import Sample
 from simulator.meter import (
     DEVICE_FAILURE,
     ILLEGAL_ADDRESS,
@@ -39,7 +39,7 @@ ACCESS_DENIED = 0x81
 ADDRESS_REGISTER = 0x0007
 PROFILE_REGISTER = 0x0080
 READ_ALONE = frozenset({0x0008, 0x0009})
-DISCONNECTED, CONNECTED, READY_TO_RECONNECT = 0, 1, 2
+CONNECTED = 1
 
 type AbsentAnswer = Literal["exception2", "exception4", "zeros"]
 """What a single-phase meter answers for a three-phase register."""
@@ -108,8 +108,6 @@ class Eredes(Meter):
         self.disconnector = CONNECTED
         self.disconnector_q = 50
         self.disconnector_k = 140
-        self.trips_on_overload = False
-        """Whether a load above K percent of the limit opens the disconnector."""
 
         self.profile = Profile(edition, phases, columns, capacity)
         self.peaks = Peaks()
@@ -147,14 +145,6 @@ class Eredes(Meter):
             return self.demand_period.limit(threshold)
         return threshold
 
-    @property
-    @override
-    def sample(self) -> Sample:
-        sample = super().sample
-        if self.disconnector == CONNECTED:
-            return sample
-        return Sample(tuple(Phase(p.voltage) for p in sample.phases), sample.frequency)
-
     def allows(self, address: int) -> bool:
         """Return whether the access profile enables a register."""
         return not self.deny_all and address not in self.denied
@@ -163,24 +153,17 @@ class Eredes(Meter):
         """Return a Unix time as the clock register shows it."""
         return encode(self._local(moment), self.deviation_sign)
 
-    def set_clock(self, offset: float, *, synchronised: bool = False) -> None:
+    def set_clock(self, offset: float) -> None:
         """Put the clock `offset` seconds ahead of the truth, and flag the entry."""
         self.advance()
         self.clock_offset = offset
-        self.profile.pending |= (
-            Status.CLOCK_SYNCHRONISED if synchronised else Status.CLOCK_SET
-        )
+        self.profile.pending |= Status.CLOCK_SET
         self._follow_calendar()
 
     def configure_profile(self, columns: Sequence[int], period: int = 900) -> None:
         """Change the profile's columns remotely, which empties it."""
         self.advance()
         self.profile.configure(columns, period)
-
-    def reset_profile(self) -> None:
-        """Empty the profile."""
-        self.advance()
-        self.profile.reset()
 
     def plant_entry(
         self,
@@ -207,10 +190,6 @@ class Eredes(Meter):
         super().measure(sample, seconds)
         self._interval.measure(sample, seconds)
         self.quality.observe([phase.voltage for phase in sample.phases], seconds)
-        if self.trips_on_overload:
-            drawn = sum(phase.apparent for phase in sample.phases if phase.active > 0)
-            if drawn > self.power_limit * self.disconnector_k / 100:
-                self.disconnector = READY_TO_RECONNECT
 
     @override
     def on_minute(self) -> None:

@@ -85,14 +85,9 @@ class Profile:
             raise ValueError(f"A period of {period} s is not whole minutes")
         self.columns = self._checked(columns)
         self.period = period
-        self.pending |= Status.RECONFIGURED
-        self.reset()
-
-    def reset(self) -> None:
-        """Empty the buffer."""
         self.entries.clear()
         self.resets += 1
-        self.pending |= Status.RESET
+        self.pending |= Status.RECONFIGURED | Status.RESET
 
     def append(self, entry: Entry) -> None:
         """Store an entry as the newest."""

@@ -2,17 +2,19 @@
 
 import asyncio
 from contextlib import asynccontextmanager
+from itertools import filterfalse
 import os
 import re
 import subprocess
+import time
 
-from playwright.async_api import async_playwright
+from playwright.async_api import async_playwright, expect
 
 from devtools import DOMAIN, ROOT
 from devtools.configuration import HOST
 from simulator.site import TIME_ZONE
 
-PATIENCE_MS = 180_000
+PATIENCE = 180
 _FLAGS = (
     "--disable-background-networking",
     "--disable-component-update",
@@ -28,6 +30,7 @@ _UNTRANSLATED = re.compile(
     r"\b[a-z][a-z0-9]*(_[a-z0-9]+)+\b|\bcomponent\.\w+|\{\w+\}|^t\d$"
     r"|Translation error|formatjs|MISSING_VALUE|MALFORMED_ARGUMENT"
 )
+_ACTION_ID = re.compile(rf"{DOMAIN}\.\w+")
 _OUR_CONSOLE_ERROR = re.compile(rf"{DOMAIN}|Translation|formatjs")
 _VISIBLE_TEXTS = """() => {
   const texts = [];
@@ -45,6 +48,14 @@ _VISIBLE_TEXTS = """() => {
 }"""
 
 
+async def comes_to(read, expected):
+    """Read until the value is right, since a page fills in piece by piece."""
+    deadline = time.monotonic() + PATIENCE
+    while (found := await read()) != expected:
+        assert time.monotonic() < deadline, f"{found} did not become {expected}"
+        await asyncio.sleep(0.25)
+
+
 class Browser:
     """One tab on a Home Assistant."""
 
@@ -59,14 +70,16 @@ class Browser:
         texts = await self.page.evaluate(_VISIBLE_TEXTS)
         assert texts
         return [
-            *filter(_UNTRANSLATED.search, texts),
+            *filter(_UNTRANSLATED.search, filterfalse(_ACTION_ID.fullmatch, texts)),
             *filter(_OUR_CONSOLE_ERROR.search, self._console),
         ]
 
     async def sees(self, text):
-        """Wait for a text, and check the screen that has it."""
+        """Wait for a text and for the fields around it, and check that screen."""
         await self.page.get_by_text(text).filter(visible=True).first.wait_for()
-        assert await self.faults() == []
+        loading = self.page.locator(":is(ha-selector, #selector):not(:defined)")
+        await expect(loading).to_have_count(0)
+        await comes_to(self.faults, [])
 
     async def press(self, name):
         await self.page.get_by_role("button", name=name, exact=True).last.click()
@@ -86,15 +99,24 @@ class Browser:
         await self.page.screenshot(path=ROOT / f"docs/images/{name}.png", clip=clip)
 
 
-def find_chromium():
+def _find_chromium():
     return subprocess.check_output([ROOT / "scripts" / "chromium"], text=True).strip()
+
+
+async def _slow_down(page):
+    """Make the frontend's lazily loaded parts come late, and its scripts crawl."""
+    tools = await page.context.new_cdp_session(page)
+    await tools.send("Emulation.setCPUThrottlingRate", {"rate": 2})
+    await tools.send("Network.enable")
+    unlimited = {"offline": False, "downloadThroughput": -1, "uploadThroughput": -1}
+    await tools.send("Network.emulateNetworkConditions", {"latency": 700, **unlimited})
 
 
 @asynccontextmanager
 async def open_browser(url):
     async with async_playwright() as playwright:
         process = await playwright.chromium.launch(
-            executable_path=find_chromium(), args=_FLAGS
+            executable_path=_find_chromium(), args=_FLAGS
         )
         page = await process.new_page(
             base_url=url,
@@ -105,6 +127,9 @@ async def open_browser(url):
             # The frontend's worker reloads the page when it takes over.
             service_workers="block",
         )
-        page.set_default_timeout(PATIENCE_MS)
+        page.set_default_timeout(1000 * PATIENCE)
+        expect.set_options(timeout=1000 * PATIENCE)
+        if os.environ.get("SLOW_BROWSER") == "1":
+            await _slow_down(page)
         yield Browser(page)
         await process.close()

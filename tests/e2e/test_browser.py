@@ -1,11 +1,13 @@
 """A new user's way through the newest Home Assistant, in Chromium.
 
-The tests follow on from each other. With SCREENSHOTS=1 they renew docs/images.
+The tests follow on from each other. With SCREENSHOTS=1 they renew docs/images, and
+SLOW_BROWSER=1 shows up a step that does not wait for the page.
 """
 
 import asyncio
 from contextlib import AsyncExitStack
 from datetime import datetime, time, timedelta
+import json
 import re
 
 from playwright.async_api import expect
@@ -18,9 +20,10 @@ from devtools.hubs import add_hub
 from devtools.instance import environment, link_integration, run_home_assistant
 from simulator.site import TIME_ZONE, Site
 
-from .browser import PATIENCE_MS, open_browser
+from .browser import comes_to, open_browser
 
 TITLES = ("Carlo Gavazzi EM340", "Hager ECR380D", "Socomec Countis E23")
+ACTIONS = json.loads((INTEGRATION / "translations/en.json").read_bytes())["services"]
 DASHBOARD_LOADS = {house.GRID: house.grid, house.SOLAR: house.inverter}
 
 
@@ -56,9 +59,21 @@ async def instance(port, gateways, tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-async def browser(instance):
-    async with open_browser(instance.client.url) as browser:
-        yield browser
+async def tab(instance):
+    async with open_browser(instance.client.url) as tab:
+        yield tab
+
+
+@pytest.fixture(scope="module")
+def failures_in_other_files(request):
+    return request.session.testsfailed
+
+
+@pytest.fixture
+def browser(request, failures_in_other_files, tab):
+    if request.session.testsfailed > failures_in_other_files:
+        pytest.skip("An earlier step failed")
+    return tab
 
 
 @pytest.mark.parametrize(
@@ -89,11 +104,11 @@ async def test_adding_a_hub_with_automatic_settings(browser, port):
     await browser.choose("Serial port")
     await browser.sees("Choose the RS-485 adapter")
     automatic = dialog.get_by_role("button", name="Automatic")
-    await expect(automatic).to_have_count(3, timeout=PATIENCE_MS)
+    await expect(automatic).to_have_count(3)
 
     await dialog.get_by_role("button", name="Port *").click()
     await dialog.locator("ha-combo-box-item", has_text="Enter manually").click()
-    await dialog.locator("ha-selector-serial_port ha-input input").last.fill(port)
+    await dialog.get_by_role("textbox", name="Port").fill(port)
     await browser.press("Submit")
 
     await browser.sees("Add a meter")
@@ -105,7 +120,8 @@ async def test_scanning_and_adding_the_meters(browser, site):
     await browser.sees("First address")
     await dialog.get_by_role("spinbutton", name="Last address").fill("4")
     await browser.press("Submit")
-    await browser.sees("Looking for meters")
+    # A slow browser may miss the progress bar.
+    await browser.sees(re.compile("Looking for meters|Meters found"))
     await browser.sees("Meters found")
     for title in TITLES:
         await expect(dialog.get_by_role("checkbox", name=title)).to_be_checked()
@@ -123,41 +139,64 @@ async def test_scanning_and_adding_the_meters(browser, site):
 
 async def test_the_brand_icon_is_shown(browser):
     image = browser.page.locator(f'img[src*="/{DOMAIN}/"]').first
-    response = await browser.page.request.get(await image.get_attribute("src"))
-
     icons = [path.read_bytes() for path in (INTEGRATION / "brand").iterdir()]
-    assert await response.body() in icons
+
+    async def is_ours():
+        response = await browser.page.request.get(await image.get_attribute("src"))
+        return await response.body() in icons
+
+    await comes_to(is_ours, True)
 
 
 async def test_changing_the_tariff_on_the_device_page(browser, site):
     page = browser.page
     [meter] = (meter for meter, spec in site.specs.items() if spec == house.KITCHEN)
+    select = page.locator("hui-select-entity-row")
     sensor = page.locator("hui-sensor-entity-row", has_text="Tariff")
     await page.locator("ha-config-entry-device-row", has_text="ECR380D").click()
-    await expect(sensor).to_contain_text("Tariff 1", timeout=PATIENCE_MS)
+    await expect(sensor).to_contain_text("Tariff 1")
     assert meter.tariff == 1
 
-    await page.get_by_role("button", name="Tariff selection Tariff 1").first.click()
-    await page.get_by_role("menuitem", name="Tariff 2").click()
+    await select.get_by_role("button", name="Tariff selection Tariff 1").click()
+    await select.get_by_role("menuitem", name="Tariff 2").click()
 
-    await expect(sensor).to_contain_text("Tariff 2", timeout=PATIENCE_MS)
+    await expect(sensor).to_contain_text("Tariff 2")
     assert meter.tariff == 2
     await browser.sees("Device info")
     await browser.photograph("device")
 
 
 async def test_an_action_offers_the_meters_but_not_their_hub(browser):
-    page = browser.page
-    await page.goto("/developer-tools/action")
-    await page.locator("ha-service-picker").click()
-    await page.get_by_placeholder("Search").filter(visible=True).fill("Reset totals")
-    await page.locator("ha-combo-box-item", has_text="Reset totals").click()
-    picker = page.locator("ha-device-picker")
+    await browser.page.goto(f"/config/tools/action?service={DOMAIN}.reset_totals")
+    await browser.sees(ACTIONS["reset_totals"]["description"])
+    picker = browser.page.locator("ha-device-picker")
     await picker.click()
 
     offered = picker.locator("ha-picker-combo-box ha-combo-box-item")
-    await expect(offered).to_contain_text(TITLES, timeout=PATIENCE_MS)
-    assert await offered.count() == len(TITLES)
+    await expect(offered).to_have_text([re.compile(title) for title in TITLES])
+    await browser.page.keyboard.press("Escape")
+
+
+@pytest.mark.parametrize("action", ACTIONS)
+async def test_the_form_of_an_action(browser, action):
+    page = browser.page
+    # The frontend does not redraw a list of options when their texts arrive.
+    await page.wait_for_function(
+        "key => document.querySelector('home-assistant').hass.localize(key)",
+        arg=f"component.{DOMAIN}.selector.parity.options.e",
+    )
+
+    # The picker's list reuses its rows while it filters, so a click could go astray.
+    await page.locator("ha-service-picker").evaluate(
+        "(picker, value) =>"
+        " picker.dispatchEvent(new CustomEvent('value-changed', {detail: {value}}))",
+        f"{DOMAIN}.{action}",
+    )
+
+    await browser.sees(ACTIONS[action]["description"])
+    form = page.locator("ha-service-control")
+    for field in ACTIONS[action]["fields"].values():
+        await expect(form.get_by_text(field["description"]).first).to_be_visible()
 
 
 async def test_the_energy_dashboard_shows_a_day_from_memory(
@@ -178,10 +217,12 @@ async def test_the_energy_dashboard_shows_a_day_from_memory(
     await page.set_viewport_size({"width": 1280, "height": 1180})
     await page.goto("/energy/electricity")
 
+    async def shown():
+        total = await page.get_by_role("row", name="Solar total").inner_text()
+        return [float(kwh) for kwh in re.findall(r"([\d.]+)\s*kWh", total)]
+
+    await comes_to(shown, pytest.approx([produced], rel=0.02))
     await browser.sees("Solar total")
-    total = await page.get_by_role("row", name="Solar total").inner_text()
-    shown = float(re.search(r"([\d.]+)\s*kWh", total)[1])
-    assert shown == pytest.approx(produced, rel=0.02)
     await browser.photograph("energy")
 
 

@@ -55,7 +55,7 @@ class SharedLink:
         self._now = hass.loop.time
         self._behind_gateway = isinstance(settings, NetworkSettings)
         self._ledger = Ledger()
-        self._quiet_until = self._now() + SETTLE_TIME
+        self.free_from = self._now() + SETTLE_TIME
         self._silent_since: float | None = None
         self._open_failure: tuple[PortError, float] | None = None
         self._on_wire: asyncio.Task[bytes] | None = None
@@ -82,7 +82,7 @@ class SharedLink:
 
     def safe_from(self, request: Request) -> float:
         """Return the loop time from which a request's reply can be told apart."""
-        return max(self._ledger.safe_from(request), self._quiet_until)
+        return max(self._ledger.safe_from(request), self.free_from)
 
     async def exchange(self, request: Request, timeout: float) -> bytes:
         """Send a request and return the PDU that surely answers it."""
@@ -133,7 +133,7 @@ class SharedLink:
             return self._check(request, pdu)
         except NoReplyError:
             # The true reply may follow, and must not meet our next request.
-            self._quiet_until = self._now() + STALL_TIME + wire_time
+            self.free_from = self._now() + STALL_TIME + wire_time
             raise
 
     def _check(self, request: Request, pdu: bytes) -> bytes:

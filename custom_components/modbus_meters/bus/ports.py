@@ -5,6 +5,7 @@ from contextlib import suppress
 import errno
 import os
 import termios
+from typing import override
 
 from pymodbus.transport.serialtransport import SerialTransport
 
@@ -22,6 +23,19 @@ SERIAL_ERRORS: dict[int | None, type[PortError]] = {
     errno.EACCES: PortDeniedError,
     errno.EPERM: PortDeniedError,
 }
+
+
+class _PromptTransport(SerialTransport):
+    """Writes at once, where pymodbus first waits a turn of the loop for room."""
+
+    @override
+    def write(self, data: bytes | bytearray | memoryview) -> None:
+        if not self.get_write_buffer_size():
+            # The base class meets the same error, and deals with it.
+            with suppress(OSError):
+                data = data[os.write(self.sync_serial.fileno(), data) :]
+        if data:
+            super().write(data)
 
 
 async def open_port(
@@ -86,7 +100,7 @@ def _serial_transport(
     settings: SerialSettings,
 ) -> SerialTransport:
     def transport(bytesize: int, parity: str) -> SerialTransport:
-        return SerialTransport(
+        return _PromptTransport(
             loop, protocol, device, line.baudrate, bytesize, parity, line.stopbits, 0
         )
 

@@ -6,7 +6,7 @@ closes the port for all when one device is silent, and has one timeout for all.
 
 import asyncio
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 import logging
 from typing import override
 
@@ -43,11 +43,26 @@ class _Exchange:
     request: Request
     transaction: int | None
     sent: bytes
-    deadline: asyncio.Timeout
-    reply: asyncio.Future[bytes | None]
     echo_pending: bool
+    reply: asyncio.Future[bytes | None]
+    """The PDU, which is empty after a timeout, or None if the port went away."""
+    deadline: float
+    latest_deadline: float
     heard: bytes = b""
     doubted: bytes = b""
+    timer: asyncio.TimerHandle = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.timer = self.reply.get_loop().call_at(self.deadline, self.end, b"")
+
+    def move_deadline(self, when: float) -> None:
+        self.timer.cancel()
+        self.deadline = min(when, self.latest_deadline)
+        self.timer = self.reply.get_loop().call_at(self.deadline, self.end, b"")
+
+    def end(self, reply: bytes | None) -> None:
+        if not self.reply.done():
+            self.reply.set_result(reply)
 
     def is_answered_by(self, frame: Frame) -> bool:
         return (
@@ -73,9 +88,10 @@ class _HangWatch:
         self._timeouts: Counter[int] = Counter()
 
     def answered(self, unit_id: int) -> None:
-        self._responsive -= self._timeouts.keys()
+        if self._timeouts:
+            self._responsive -= self._timeouts.keys()
+            self._timeouts.clear()
         self._responsive.add(unit_id)
-        self._timeouts.clear()
 
     def hangs_after_timeout(self, unit_id: int) -> bool:
         self._timeouts[unit_id] += 1
@@ -92,7 +108,7 @@ class PymodbusLink(asyncio.Protocol):
         self.settings = settings
         self.timing = settings.timing
         self._loop = asyncio.get_running_loop()
-        self.last_sent = self._loop.time()
+        self.last_sent = self.free_from = self._loop.time()
         self._stream = STREAMS[settings.framing]()
         self._ledger = Ledger()
         self._hang_watch = _HangWatch()
@@ -102,7 +118,6 @@ class PymodbusLink(asyncio.Protocol):
         self._last_request: Request | None = None
         self._echoes = isinstance(settings, SerialSettings) and settings.echo
         self._transaction = 0
-        self._last_byte_time = 0.0
 
     async def open(self) -> None:
         """Open the port unless it is open."""
@@ -136,32 +151,29 @@ class PymodbusLink(asyncio.Protocol):
         await self._wait_for_silence(timeout)
         if not self._transport:
             raise ConnectionLostError
-        timeout += self.timing.wire_time(
-            len(request.pdu), request.reply_size or MAX_PDU_SIZE
-        )
-        if isinstance(self.settings, NetworkSettings):
-            timeout += NETWORK_ALLOWANCE
         exchange = self._exchange = self._prepare(request, timeout)
         self._last_request = request
+        reply = None
         try:
-            async with asyncio.timeout(timeout + LONGEST_EXCHANGE), exchange.deadline:
-                self._transport.write(exchange.sent)
-                self.last_sent = self._loop.time()
-                reply = await exchange.reply
-        except TimeoutError:
-            await self._reconnect_if_hung(exchange)
-            raise exchange.failure() from None
+            self._transport.write(exchange.sent)
+            self.last_sent = self._loop.time()
+            reply = await exchange.reply
         finally:
             self._exchange = None
+            exchange.timer.cancel()
             if exchange.doubted:
                 self._ledger.owe_unless_paid(request, self._loop.time())
-            elif exchange.reply.cancelled():
+            elif not reply:
                 self._ledger.owe(request, self._loop.time())
-            _LOGGER.debug(
-                "Sent %s, heard %s", exchange.sent.hex(), exchange.heard.hex()
-            )
+            if _LOGGER.isEnabledFor(logging.DEBUG):
+                _LOGGER.debug(
+                    "Sent %s, heard %s", exchange.sent.hex(), exchange.heard.hex()
+                )
         if reply is None:
             raise ConnectionLostError
+        if not reply:
+            await self._reconnect_if_hung(exchange)
+            raise exchange.failure()
         self._hang_watch.answered(request.unit_id)
         if request.pdu[0] != WRITE_WORD and exchange.sent in exchange.heard:
             self._echoes = True
@@ -171,7 +183,8 @@ class PymodbusLink(asyncio.Protocol):
 
     @override
     def data_received(self, data: bytes) -> None:
-        now = self._last_byte_time = self._loop.time()
+        now = self._loop.time()
+        self.free_from = now + self.timing.silence
         if exchange := self._exchange:
             exchange.heard = (exchange.heard + data)[: 2 * LONGEST_FRAME]
         for frame in self._stream.feed(data):
@@ -184,23 +197,28 @@ class PymodbusLink(asyncio.Protocol):
                 self._answer(exchange, frame.pdu, now)
             else:
                 self._ledger.settle(frame.unit_id, frame.pdu, now)
-        if exchange and not exchange.reply.done() and not exchange.deadline.expired():
+        if exchange and not exchange.reply.done():
             # A reply that is still arriving is not cut off by the next request.
             more = now + STALL_TIME
             if exchange.doubted and exchange.request.reply_size:
                 more += exchange.request.reply_size * self.timing.byte
-                exchange.deadline.reschedule(more)
-            elif more > (exchange.deadline.when() or 0):
-                exchange.deadline.reschedule(more)
+                exchange.move_deadline(more)
+            elif more > exchange.deadline:
+                exchange.move_deadline(more)
 
     @override
     def connection_lost(self, exc: Exception | None) -> None:
         self._transport = None
-        if (exchange := self._exchange) and not exchange.reply.done():
-            self._ledger.owe(exchange.request, self._loop.time())
-            exchange.reply.set_result(None)
+        if self._exchange:
+            self._exchange.end(None)
 
     def _prepare(self, request: Request, timeout: float) -> _Exchange:
+        deadline = self._loop.time() + timeout
+        deadline += self.timing.wire_time(
+            len(request.pdu), request.reply_size or MAX_PDU_SIZE
+        )
+        if isinstance(self.settings, NetworkSettings):
+            deadline += NETWORK_ALLOWANCE
         transaction = None
         if self.settings.framing is Framing.TCP:
             transaction = self._transaction = self._transaction % 0xFFFF + 1
@@ -208,18 +226,18 @@ class PymodbusLink(asyncio.Protocol):
             request,
             transaction,
             self._stream.encode(Frame(request.unit_id, request.pdu, transaction)),
-            asyncio.timeout(timeout),
-            self._loop.create_future(),
             echo_pending=self._echoes and request.pdu[0] == WRITE_WORD,
+            reply=self._loop.create_future(),
+            deadline=deadline,
+            latest_deadline=deadline + LONGEST_EXCHANGE,
         )
 
     async def _wait_for_silence(self, patience: float) -> None:
         give_up = self._loop.time() + patience
         while (now := self._loop.time()) < give_up:
-            wait = self._last_byte_time + self.timing.silence - now
-            if wait <= 0:
+            if self.free_from <= now:
                 return
-            await asyncio.sleep(wait)
+            await asyncio.sleep(self.free_from - now)
 
     async def _reconnect_if_hung(self, exchange: _Exchange) -> None:
         if (
@@ -242,6 +260,6 @@ class PymodbusLink(asyncio.Protocol):
         if exchange.echo_pending and pdu == exchange.request.pdu:
             exchange.echo_pending = False
         elif self._ledger.claim(exchange.request, pdu, now):
-            exchange.reply.set_result(pdu)
+            exchange.end(pdu)
         else:
             exchange.doubted = pdu

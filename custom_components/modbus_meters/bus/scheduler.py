@@ -84,7 +84,7 @@ class Scheduler:
         self._kept_places: dict[int, int] = {}
         self._next_places: dict[int, int] = {}
         self._holder: _Waiter | None = None
-        self._wake_up: asyncio.Handle | None = None
+        self._wake_up: asyncio.TimerHandle | None = None
         self._closed = False
 
     async def exchange(
@@ -132,8 +132,7 @@ class Scheduler:
     async def close(self) -> None:
         """Release the port for good, and fail whoever still waits."""
         self._closed = True
-        if self._waiters:
-            self._dispatch_soon()
+        self._dispatch_soon()
         await self.link.close()
 
     async def _take_turn(self, waiter: _Waiter) -> bytes:
@@ -159,7 +158,7 @@ class Scheduler:
         finally:
             end = device.last_end = self._loop.time()
             device.last_start = max(start, self.link.last_sent)
-            self.busy_time += end - start
+            self.busy_time += end - start + self.link.timing.silence
         if reply[0] & EXCEPTION_FLAG:
             device.last_refusal = end
         else:
@@ -171,14 +170,16 @@ class Scheduler:
         return reply
 
     def _dispatch_soon(self) -> None:
-        """Choose after the running task has had the chance to ask again."""
-        if self._wake_up:
+        """Choose once the line is free, and the running task could ask again."""
+        when = self._loop.time() if self._closed else self.link.free_from
+        if self._wake_up and (not self._waiters or when < self._wake_up.when()):
             self._wake_up.cancel()
             self._wake_up = None
-        if self._waiters and not self._holder:
-            self._wake_up = self._loop.call_soon(self._dispatch)
+        if self._waiters and not self._holder and not self._wake_up:
+            self._wake_up = self._loop.call_at(when, self._dispatch)
 
     def _dispatch(self) -> None:
+        self._wake_up = None
         now = self._loop.time()
         soonest = math.inf
         pausing: set[int] = set()

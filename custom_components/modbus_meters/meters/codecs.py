@@ -118,8 +118,11 @@ def scaled(source: Source[int], scale: float) -> Source[float]:
 # Typed, because a scale of 1 keeps whole numbers and one of 1.0 does not.
 @lru_cache(typed=True)
 def _scaling(scale: float) -> Callable[[int], float]:
-    digits = decimals(scale)
-    return lambda number: round(number * scale, digits)
+    if isinstance(scale, int):
+        return lambda number: number * scale
+    # Dividing whole numbers gives the float that is nearest to the decimal.
+    times, over = Decimal(str(scale)).as_integer_ratio()
+    return lambda number: number * times / over
 
 
 def octets(address: int, size: int, length: int | None = None) -> Source[bytes]:
@@ -160,7 +163,7 @@ class Integer:
     def _reorder(self, data: bytes) -> bytes:
         if not self.low_word_first:
             return data
-        return b"".join(data[i : i + 2] for i in reversed(range(0, len(data), 2)))
+        return memoryview(data).cast("H")[::-1].tobytes()
 
 
 @lru_cache(maxsize=4096, typed=True)

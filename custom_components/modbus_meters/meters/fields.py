@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, replace
 from datetime import datetime
-from enum import Enum, StrEnum, auto
+from enum import StrEnum, auto
 from typing import Any, NamedTuple, Self
 
 from .codecs import Raw, Source
@@ -13,7 +13,7 @@ PHASES = (1, 2, 3)
 PHASE_PAIRS = ("l1_l2", "l2_l3", "l3_l1")
 
 
-class Pace(Enum):
+class Pace(StrEnum):
     """How often a value is read, in the order of a first reading."""
 
     LIVE = auto()
@@ -21,7 +21,7 @@ class Pace(Enum):
     ENERGY = auto()
 
 
-class Kind(Enum):
+class Kind(StrEnum):
     """How a value behaves."""
 
     MEASUREMENT = auto()

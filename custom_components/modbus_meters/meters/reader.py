@@ -95,7 +95,7 @@ class Reader:
                 yield self._give_up(step)
                 continue
             try:
-                values = await self._perform(registers, step)
+                values = await self._perform(registers, step, self.raw)
             except (RefusedError, NoReplyError) as error:
                 await check_meter()
                 if isinstance(error, NoReplyError) and step.span not in self._missed:
@@ -117,13 +117,16 @@ class Reader:
         """Return fresh values of some fields, or raise at the first failure."""
         fields = tuple(fields)
         values: dict[Field, Any] = {}
+        # A poll that fails meanwhile takes its bytes away.
+        raw: dict[Span, bytes] = {}
         for step in self._plan(registers, fields, live=False):
             try:
-                values |= await self._perform(registers, step)
+                values |= await self._perform(registers, step, raw)
             except RefusedError:
                 if not self._split(step):
                     raise
                 return await self.read(registers, fields)
+        self.raw |= raw
         return values
 
     def _plan(
@@ -172,16 +175,20 @@ class Reader:
             return math.inf
         return sum(all(map(block.covers, field.source.runs)) for field in others)
 
-    async def _perform(self, registers: Registers, step: Step) -> dict[Field, Any]:
-        values, implausible = self._decode(step, await registers.read(step.span))
+    async def _perform(
+        self, registers: Registers, step: Step, raw: dict[Span, bytes]
+    ) -> dict[Field, Any]:
+        values, implausible = self._decode(step, await registers.read(step.span), raw)
         # One impossible value casts doubt on its neighbours. And a state has no range
         # to go by, but changes so seldom that a second reading costs nothing.
         if not implausible <= self._implausible or any(
             self._states.get(field, values[field]) != values[field]
             for field in step.states
         ):
-            values, implausible = self._decode(step, await registers.read(step.span))
-        self._states.update((field, values[field]) for field in step.states)
+            again = await registers.read(step.span)
+            values, implausible = self._decode(step, again, raw)
+        for field in step.states:
+            self._states[field] = values[field]
         if implausible or self._implausible:
             self._implausible.difference_update(step.fields)
             self._implausible |= implausible
@@ -191,8 +198,9 @@ class Reader:
             self.refusals.pop(span, None)
         return values
 
-    def _decode(self, step: Step, data: bytes) -> tuple[dict[Field, Any], set[Field]]:
-        raw = self.raw
+    def _decode(
+        self, step: Step, data: bytes, raw: dict[Span, bytes]
+    ) -> tuple[dict[Field, Any], set[Field]]:
         self.replies[step.span.address] = data
         for span, part in step.slices:
             raw[span] = data[part]

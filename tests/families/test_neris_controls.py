@@ -193,8 +193,9 @@ async def test_reset_maxima(rig, function):
     meter.set_load(SteadyLoad())
     assert (rig.value("power_import_max"), rig.value("voltage_max_l2")) == (71_000, 251)
 
+    # One row is lost for all the attempts of the first round.
     rig.line.inject(
-        Fault.REQUEST_LOST, when=lambda pdu: pdu[:3] == bytes([function, 3, 2])
+        Fault.REQUEST_LOST, when=lambda pdu: pdu[:3] == bytes([function, 3, 2]), count=3
     )
     await rig.press("reset_maxima")
     assert (rig.value("power_import_max"), rig.value("voltage_max_l2")) == (4400, 231.2)

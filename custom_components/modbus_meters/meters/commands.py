@@ -115,7 +115,8 @@ class Commands:
         self, reset: Reset, before: Values, after: Values, seconds: float, heard: bool
     ) -> bool:
         if reset.is_done:
-            return reset.is_done(before, after)
+            # It sees only some of what the writes clear.
+            return heard and reset.is_done(before, after)
         known = [field for field in reset.clears if after[field] is not None]
         most = self._poller.guard.most_counted_in
         if not known or any(after[field] > most(field, seconds) for field in known):

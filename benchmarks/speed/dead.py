@@ -9,7 +9,7 @@ from homeassistant.const import STATE_UNAVAILABLE
 from custom_components.modbus_meters.meters.fields import Pace
 from simulator.line import Exchange, Line
 from simulator.ports import PtyPort
-from tests.warp import warp
+from tests.warp import START, warp
 
 from .home import add_hub, detect, entity_id, first_polls, home, meters, requests, until
 from .report import Report, Verdict
@@ -27,7 +27,7 @@ async def measure() -> Report:
     """Cut a meter's power on a saturated line, and bring it back at the worst time."""
     families = mixed(METERS)
     loop = asyncio.get_running_loop()
-    with warp(loop):
+    with warp(loop, START):
         (line,) = build_lines(families)
         meter = line.meters[DEAD - 1]
         async with PtyPort(line) as port, home() as hass:

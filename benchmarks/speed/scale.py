@@ -109,11 +109,16 @@ async def _measure(hubs: int, families: Sequence[str]) -> _Cost:
             empty = await add_hub(hass, "/dev/null", [])
             await hass.config_entries.async_remove(empty.entry_id)
             heap, cpu = _heap_size(), time.process_time()
+            # A full collection costs more than setting up three meters. A large set-up
+            # always meets a few, and a small one only by chance.
+            gc.disable()
             entries = [
                 await add_hub(hass, path, profiles)
                 for path, profiles in zip(lines.paths, found, strict=True)
             ]
             set_up = time.process_time() - cpu
+            gc.enable()
+            gc.collect()
             await first_polls(*entries)
             await asyncio.sleep(SETTLING_TIME)
 

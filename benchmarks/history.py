@@ -35,7 +35,7 @@ PER_REQUEST = 6
 PERIOD = 900
 OURS = tracemalloc.Filter(inclusive=True, filename_pattern="*/custom_components/*")
 COLUMNS = "{:>8}{:>8}{:>10}{:>8}{:>9}{:>12}{:>12}"
-HEADINGS = ("entries", "fewest", "requests", "over", "minutes", "own KiB", "all KiB")
+HEADINGS = ("entries", "fewest", "requests", "over", "minutes", "own KiB", "peak KiB")
 
 
 def full_meter(entries: int) -> Eredes:
@@ -64,6 +64,10 @@ def counting(counts: Counter[Priority]) -> Callable[..., Any]:
 
 def own_memory() -> int:
     """Return the bytes that the integration's code has allocated and still holds."""
+    gc.collect()
+    # Python's cache of attribute look-ups keeps up to 4096 short strings alive, which
+    # `datetime` makes at each call. How many of them it holds is a matter of chance.
+    sys._clear_internal_caches()  # noqa: SLF001
     traces = tracemalloc.take_snapshot().filter_traces([OURS]).traces
     return sum(trace.size for trace in traces)
 
@@ -82,20 +86,22 @@ async def measure_import(
     counts = Counter[Priority]()
     monkeypatch.setattr(Scheduler, "exchange", counting(counts))
     progress, done = rig.entity_id("history_progress"), asyncio.Event()
-    own = 0
+    own = peak = 0
     # The fixtures spy on the recorder and the storage, and keep every call.
     spies = [o for o in gc.get_objects() if issubclass(type(o), NonCallableMock)]
 
     async def watch(event: Any) -> None:
-        nonlocal own
+        nonlocal own, peak
         if event.data["entity_id"] == progress:
+            for spy in spies:
+                spy.reset_mock()
+            peak = max(peak, tracemalloc.get_traced_memory()[1])
             state = event.data["new_state"].state
             if state == "100":
                 done.set()
             elif state != event.data["old_state"].state:
-                for spy in spies:
-                    spy.reset_mock()
                 own = max(own, own_memory())
+                tracemalloc.reset_peak()
 
     stop_watching = rig.hass.bus.async_listen(EVENT_STATE_CHANGED, watch)
     start = loop.time()
@@ -103,7 +109,6 @@ async def measure_import(
     await rig.set("history_import", True)
     await done.wait()
     stop_watching()
-    _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
 
     seconds, requests = loop.time() - start, counts[Priority.BACKGROUND]

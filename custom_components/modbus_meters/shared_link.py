@@ -54,7 +54,7 @@ class SharedLink:
         self._hass = hass
         self._now = hass.loop.time
         self._behind_gateway = isinstance(settings, NetworkSettings)
-        self._ledger = Ledger()
+        self._ledger = Ledger(self.timing)
         self.free_from = self._now() + SETTLE_TIME
         self._silent_since: float | None = None
         self._open_failure: tuple[PortError, float] | None = None

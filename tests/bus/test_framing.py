@@ -5,7 +5,7 @@ import pytest
 
 from custom_components.modbus_meters.bus.framing import LONGEST_FRAME, STREAMS, Frame
 from custom_components.modbus_meters.bus.ledger import Ledger
-from custom_components.modbus_meters.bus.link import Request
+from custom_components.modbus_meters.bus.link import Request, Timing
 from custom_components.modbus_meters.bus.settings import Framing
 from simulator.framing import encode, encode_tcp
 
@@ -26,7 +26,7 @@ def on_the_wire(framing, unit_id, pdu):
 @each_framing
 @given(chunks=st.lists(noise, max_size=5), reply=replies)
 def test_a_reply_is_found_after_any_bytes(framing, chunks, reply):
-    stream, ledger = STREAMS[framing](), Ledger()
+    stream, ledger = STREAMS[framing](), Ledger(Timing(0.001, 0.004, 0.003))
     request = Request(1, bytes([3, 0, 0, 0, 1]), b"\x03", None)
     for chunk in chunks:
         for frame in stream.feed(chunk):

@@ -36,7 +36,7 @@ def line_of(entry):
         (Gavazzi, {}, "9600 8N1", 25),
         (Eredes, {}, "9600 8N1", 25),
         (lambda: Eredes("ZIV"), {"stopbits": 2}, "9600 8N2", 25),
-        (Neris, {"baudrate": 19200}, "19200 8N1", 25),
+        (Neris, {"baudrate": 19200}, "19200 8N1", 30),
         (Hager, {"baudrate": 19200, "parity": "E"}, "19200 8E1", 25),
         (Socomec, {"baudrate": 38400}, "38400 8N1", 25),
         (Hager, {"baudrate": 115200, "parity": "O"}, "115200 8O1", 120),

@@ -10,7 +10,7 @@ from enum import Enum, auto
 from typing import NamedTuple
 
 from .errors import GATEWAY_CODES
-from .link import EXCEPTION_FLAG, Request
+from .link import EXCEPTION_FLAG, Request, Timing
 
 OVERTAKING_TIME = 5.0
 """For this long, a late reply may even come after the replies to later requests."""
@@ -19,8 +19,9 @@ REFUSAL_COPY_TIME = 1.0
 """Refusals are all alike, so only one that comes this soon is taken for a copy."""
 RETRY_TIME = 1.5
 """For this long, a doubted request is the next of its kind to be sent."""
-LAG_TIME = 0.5
-"""After what may be a request's earlier reply, its latest has this long to follow."""
+LAG_AFTER_LATE = 0.5
+LAG_AFTER_COPY = 0.1
+"""After what may be a request's earlier reply, its latest has this long to begin."""
 MOST_DEBTS = 8
 KNOWN_REPLIES = 64
 
@@ -50,7 +51,8 @@ class _Heard(NamedTuple):
 class _Account:
     """The unanswered requests of one device, and the replies that it gave last."""
 
-    def __init__(self) -> None:
+    def __init__(self, timing: Timing) -> None:
+        self._timing = timing
         self.debts: deque[_Debt] = deque(maxlen=MOST_DEBTS)
         self._last = _Heard()
         self._known: dict[Request, bytes] = {}
@@ -103,10 +105,10 @@ class _Account:
         self._known[request] = pdu
         if len(self._known) > KNOWN_REPLIES:
             del self._known[next(iter(self._known))]
-        if pdu == last.pdu or any(
-            debt.cause is _Cause.UNANSWERED for debt in self._fitting(pdu)
-        ):
-            self._reserved = (request, now + LAG_TIME)
+        maybe_late = any(d.cause is _Cause.UNANSWERED for d in self._fitting(pdu))
+        if maybe_late or pdu == last.pdu:
+            lag = LAG_AFTER_LATE if maybe_late else LAG_AFTER_COPY
+            self._reserved = (request, now + lag + self._timing.byte * len(pdu))
         if passed_on or pdu == last.pdu:
             self.suspect(request, _Cause.REPEATED, now)
         return True
@@ -154,8 +156,8 @@ class _Account:
 class Ledger:
     """What each device on a line may still send."""
 
-    def __init__(self) -> None:
-        self._accounts = defaultdict[int, _Account](_Account)
+    def __init__(self, timing: Timing) -> None:
+        self._accounts = defaultdict[int, _Account](lambda: _Account(timing))
 
     def owe(self, request: Request, now: float) -> None:
         """Note that a request's reply may still come."""

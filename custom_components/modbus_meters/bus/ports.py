@@ -30,7 +30,7 @@ class _PromptTransport(SerialTransport):
 
     @override
     def write(self, data: bytes | bytearray | memoryview) -> None:
-        if not self.get_write_buffer_size():
+        if not self.get_write_buffer_size():  # type: ignore[no-untyped-call]
             # The base class meets the same error, and deals with it.
             with suppress(OSError):
                 data = data[os.write(self.sync_serial.fileno(), data) :]

@@ -110,7 +110,7 @@ class PymodbusLink(asyncio.Protocol):
         self._loop = asyncio.get_running_loop()
         self.last_sent = self.free_from = self._loop.time()
         self._stream = STREAMS[settings.framing]()
-        self._ledger = Ledger()
+        self._ledger = Ledger(self.timing)
         self._hang_watch = _HangWatch()
         self._transport: asyncio.Transport | None = None
         self._open_failure: tuple[PortError, float] | None = None

@@ -100,6 +100,16 @@ async def test_another_meter_at_the_address(rig, old, new):
     assert not other.writes
 
 
+@pytest.mark.parametrize("new", [Gavazzi, Eredes])
+async def test_another_meter_after_a_long_silence(rig, new):
+    await rig.start(used(Hager), options=CALM)
+    rig.line.meters.clear()
+    await rig.run(300)
+    rig.line.meters.append(used(new, serial="7654321"))
+    await rig.run(150)
+    assert list(repairs(rig)) == ["other_meter"]
+
+
 async def test_an_early_block_waits_for_the_totals_of_its_poll(rig):
     await rig.start(used(Gavazzi), options=CALM)
     states = watch(rig, "energy_import_partial")

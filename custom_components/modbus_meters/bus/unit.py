@@ -19,6 +19,7 @@ from .link import EXCEPTION_FLAG, Request
 from .planner import ReadCost
 from .scheduler import Pacing, Priority, Scheduler
 
+ATTEMPTS = 3
 BUSY_DELAY = 0.2
 STALL_DELAY = 1.0
 """Before the third attempt, so that one short stall does not swallow them all."""
@@ -61,7 +62,7 @@ class Unit:
     unit_id: int
     pacing: Pacing
     priority: Priority = Priority.POLL
-    attempts: int = 3
+    attempts: int = ATTEMPTS
     statistics: UnitStatistics = field(default_factory=UnitStatistics)
 
     @property
@@ -95,7 +96,8 @@ class Unit:
         except RefusedError as refusal:
             if refusal.code not in _UNSURE_CODES:
                 raise
-            reply = await self._ask(request, repeatable=True)
+            # Somebody is there, and may ignore a request that comes so soon.
+            reply = await self._ask(request, repeatable=True, least_attempts=ATTEMPTS)
         return reply[2:]
 
     async def write_word(self, address: int, value: int, *, repeatable: bool) -> None:
@@ -108,8 +110,11 @@ class Unit:
         pdu = struct.pack(">BHHB", 0x10, address, len(data) // 2, len(data)) + data
         await self._ask(Request(self.unit_id, pdu, pdu[:5], 5), repeatable=repeatable)
 
-    async def _ask(self, request: Request, *, repeatable: bool) -> bytes:
-        attempts = self.attempts
+    async def _ask(
+        self, request: Request, *, repeatable: bool, least_attempts: int = 1
+    ) -> bytes:
+        attempts = max(self.attempts, least_attempts)
+        failures = 0
         # Each doubtful reply clears one debt, and says nothing against the device.
         doubts = MOST_DEBTS + 1
         while True:
@@ -119,13 +124,13 @@ class Unit:
                 if doubted := isinstance(error, DoubtfulReplyError):
                     doubts -= 1
                 else:
-                    attempts -= 1
+                    failures += 1
                 busy = isinstance(error, _BusyError)
-                if not (attempts and doubts and (repeatable or busy)):
+                if not (failures < attempts and doubts and (repeatable or busy)):
                     raise
                 if busy:
                     await asyncio.sleep(BUSY_DELAY)
-                elif not doubted and attempts == self.attempts - 2:
+                elif not doubted and failures == 2:
                     await asyncio.sleep(STALL_DELAY)
 
     async def _ask_once(self, request: Request) -> bytes:

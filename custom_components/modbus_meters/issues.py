@@ -8,10 +8,10 @@ from homeassistant.helpers import entity_registry as er, issue_registry as ir
 
 from .const import CONF_UNIT_ID, DOMAIN
 from .entry_data import find_twin
+from .markup import plain
 from .meters.fields import Quantity
 from .meters.meter import Identity
 from .meters.poller import Health, OtherMeterError
-from .text import plain
 
 if TYPE_CHECKING:
     from .runtime import MeterRuntime

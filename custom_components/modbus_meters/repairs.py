@@ -16,11 +16,11 @@ from .coordinator import HubEntry
 from .entry_data import find_twin, new_subentry, possible_settings
 from .errors import NeedsOwnLinkError
 from .flows import search
+from .markup import plain
 from .meters.errors import MeterError
 from .meters.fields import Pace
 from .meters.poller import Health
 from .runtime import MeterRuntime
-from .text import plain
 
 
 class MeterRepairFlow(RepairsFlow):

@@ -23,11 +23,11 @@ from ..entry_data import (
 )
 from ..errors import explain
 from ..lines import hub_paused
+from ..markup import plain
 from ..meters.errors import MeterError
 from ..meters.meter import Profile
 from ..meters.poller import OtherMeterError
 from ..meters.registry import FAMILIES
-from ..text import plain
 from . import schemas, search, wording
 from .job import Job
 

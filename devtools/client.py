@@ -12,15 +12,16 @@ from . import DevError
 type Json = dict[str, Any]
 
 
-async def wait_until(
-    condition: Callable[[], Awaitable[object]], what: str, timeout: float = 120
-) -> None:
-    """Ask until the answer is true."""
+async def wait_until[T](
+    condition: Callable[[], Awaitable[T]], what: str, timeout: float = 300
+) -> T:
+    """Ask until the answer is true, and return it."""
     deadline = asyncio.get_running_loop().time() + timeout
-    while not await condition():
+    while not (answer := await condition()):
         if asyncio.get_running_loop().time() > deadline:
             raise DevError(f"Waited {timeout:g} s in vain for {what}.")
-        await asyncio.sleep(0.25)
+        await asyncio.sleep(0.5)
+    return answer
 
 
 class Client:

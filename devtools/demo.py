@@ -21,8 +21,8 @@ from .hubs import AddedMeter, add_hub
 from .instance import Instance, free_port, link_integration, run_home_assistant
 
 USUAL_PORT = 8123
-IMPORT_TIMEOUT = 720
-"""If hardly any power has just flowed, the import waits ten minutes for more."""
+IMPORT_TIMEOUT = 1200
+"""If hardly any power has just flowed, the import starts ten minutes later."""
 
 
 async def set_up_house(client: Client, endpoints: list[Json]) -> None:

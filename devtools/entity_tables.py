@@ -8,7 +8,6 @@ from dataclasses import dataclass, field
 from datetime import UTC
 from importlib import import_module
 import json
-from pathlib import Path
 import re
 import sys
 from typing import override
@@ -31,8 +30,9 @@ from simulator.families.neris import Neris
 from simulator.families.socomec import Socomec
 from simulator.meter import Meter as SimulatedMeter
 
-ROOT = Path(__file__).parent.parent
-TRANSLATIONS = ROOT / "custom_components/modbus_meters/translations/en.json"
+from . import INTEGRATION, ROOT
+
+TRANSLATIONS = INTEGRATION / "translations/en.json"
 TABLE = re.compile(
     r"(?<=<!-- entities: start -->\n).*?(?=<!-- entities: end -->)", re.DOTALL
 )

@@ -10,6 +10,7 @@ from .client import Client, Json, wait_until
 
 HUB_FLOWS = "/api/config/config_entries/flow"
 METER_FLOWS = "/api/config/config_entries/subentries/flow"
+NOT_READ = ("unavailable", "unknown")
 
 
 @dataclass(frozen=True)
@@ -61,11 +62,7 @@ async def add_hub(
     async def all_are_read() -> bool:
         meters[:] = await _meters(client, entry_id)
         states = await client.command("get_states")
-        read = {
-            state["entity_id"]
-            for state in states
-            if state["state"] not in ("unavailable", "unknown")
-        }
+        read = {s["entity_id"] for s in states if s["state"] not in NOT_READ}
         return all(meter.entity_ids.get("energy_import") in read for meter in meters)
 
     await wait_until(all_are_read, f"the meters on {endpoint['name']} to be read")

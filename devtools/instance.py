@@ -9,19 +9,23 @@ import re
 import socket
 import subprocess
 
-from aiohttp import ClientError, ClientSession
+from aiohttp import ClientError, ClientSession, WSMessageTypeError
 
 from . import DOMAIN, INTEGRATION, ROOT, DevError
 from .client import Client, wait_until
 from .configuration import HOST, write_configuration
 
-START_TIMEOUT = 300
 STOP_TIMEOUT = 30
 _RECORD_START = re.compile(r"^(?=\d{4}-\d\d-\d\d \S+ [A-Z]+ )", re.MULTILINE)
 _PROBLEM = re.compile(r"\S+ \S+ (WARNING|ERROR|CRITICAL) ")
-_ALWAYS_LOGGED = (
-    "Skipping pip installation of required modules",
-    "which has not been tested by Home Assistant",
+_HARMLESS = re.compile(
+    # Every start has these.
+    r"Skipping pip installation of required modules"
+    r"|which has not been tested by Home Assistant"
+    # These come of a slow machine.
+    r"|is taking over \d+ seconds"
+    r"|Updating state for .* took"
+    r"|Waiting for integrations to complete setup"
 )
 
 
@@ -52,12 +56,11 @@ class Instance:
     log: Path
 
     def problems(self) -> list[str]:
-        """Return the logged warnings and errors, but for two that every start has."""
+        """Return the logged warnings and errors that mean something."""
         return [
             record.rstrip()
             for record in _RECORD_START.split(self.read_log())
-            if _PROBLEM.match(record)
-            and not any(text in record for text in _ALWAYS_LOGGED)
+            if _PROBLEM.match(record) and not _HARMLESS.search(record)
         ]
 
     def check_alive(self) -> None:
@@ -97,9 +100,10 @@ async def run_home_assistant(
             try:
                 await _log_in_when_started(instance)
                 yield instance
-            except* ClientError:
+            except* ClientError, WSMessageTypeError:
                 # A crash shows first as a lost connection, which explains nothing.
-                await asyncio.sleep(1)
+                with suppress(TimeoutError):
+                    await asyncio.wait_for(process.wait(), STOP_TIMEOUT)
                 instance.check_alive()
                 raise
     finally:
@@ -120,9 +124,9 @@ async def _log_in_when_started(instance: Instance) -> None:
             raise DevError(f"Home Assistant is in recovery mode:\n{problems}")
         return bool(config["state"] == "RUNNING")
 
-    await wait_until(listens, "Home Assistant to listen", START_TIMEOUT)
+    await wait_until(listens, "Home Assistant to listen")
     await instance.client.create_owner()
-    await wait_until(runs, "Home Assistant to start", START_TIMEOUT)
+    await wait_until(runs, "Home Assistant to start")
 
 
 async def _stop(process: asyncio.subprocess.Process) -> None:

@@ -36,8 +36,9 @@ class Demo:
     async def home_assistant(self):
         await self.read_until("Starting Home Assistant")
         parent = psutil.Process(self.process.pid)
-        await wait_until(lambda: asyncio.to_thread(parent.children), "the process")
-        [child] = parent.children()
+        [child] = await wait_until(
+            lambda: asyncio.to_thread(parent.children), "the process"
+        )
         return child
 
     async def end(self):

@@ -39,7 +39,14 @@ def python_without(tmp_path):
 
     def copy(name, packages):
         original = environment(name).parents[1]
-        shutil.copytree(original, folder, symlinks=True, copy_function=link_or_copy)
+        shutil.copytree(
+            original,
+            folder,
+            symlinks=True,
+            # Another test's Home Assistant may be writing bytecode under such a name.
+            ignore=shutil.ignore_patterns("*.pyc.*"),
+            copy_function=link_or_copy,
+        )
         python = folder / "bin" / "python"
         run(python, "-m", "uv", "pip", "uninstall", "--python", python, *packages)
         return python

@@ -11,7 +11,7 @@ fail() {
 
 # Sets $uv.
 find_uv() {
-  local own=$venvs/uv
+  local own=$venvs/uv pinned=uv==0.13.15
   # Older releases do not know Python 3.14.
   for uv in "$(command -v uv)" "$own/bin/uv"; do
     case $("$uv" --version 2>/dev/null) in
@@ -22,9 +22,9 @@ find_uv() {
   say "Installing uv into $own"
   rm -rf "$own"
   if python3 -m pip --version >/dev/null 2>&1; then
-    python3 -m pip install --quiet --target "$own" uv >&2
+    python3 -m pip install --quiet --target "$own" "$pinned" >&2
   else
-    python3 -m venv "$own" >&2 && "$own/bin/python" -m pip install --quiet uv >&2
+    python3 -m venv "$own" >&2 && "$own/bin/python" -m pip install --quiet "$pinned" >&2
   fi || fail "Cannot install uv. That takes python3 with pip or venv, and access to PyPI.
 Or install uv yourself: https://docs.astral.sh/uv/getting-started/installation/"
 }

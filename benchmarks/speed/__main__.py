@@ -10,7 +10,7 @@ import time
 
 from .report import run, table
 
-PARTS = ("refresh", "saturated", "dead", "scale")
+PARTS = ("refresh", "saturated", "dead", "cpu", "scale")
 
 
 def main() -> None:

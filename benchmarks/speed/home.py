@@ -153,6 +153,6 @@ def requests(runtime: MeterRuntime, pace: Pace) -> dict[bytes, tuple[Field, ...]
     }
 
 
-def last_request(runtime: MeterRuntime, pace: Pace) -> bytes:
-    """Return the PDU that completes a poll."""
-    return list(requests(runtime, pace))[-1]
+def last_request(runtime: MeterRuntime, pace: Pace) -> bytes | None:
+    """Return the PDU that completes a poll, unless that has nothing to read."""
+    return next(reversed(requests(runtime, pace)), None)

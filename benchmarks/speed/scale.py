@@ -1,6 +1,7 @@
 """What a meter costs the host, in a small installation and in large ones."""
 
 import asyncio
+from collections import Counter
 from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 import gc
@@ -126,21 +127,23 @@ async def _measure(hubs: int, families: Sequence[str]) -> _Cost:
             cpu = time.process_time()
             await asyncio.sleep(MEASURING_TIME)
             cpu = time.process_time() - cpu
-            refreshes = sum(
-                exchange.request == last_request(runtimes[exchange.unit], Pace.LIVE)
+            refreshes = Counter(
+                pace
                 for runtimes, log in zip(
                     map(meters, entries), lines.take_logs(), strict=True
                 )
                 for exchange in log
+                for pace in Pace
+                if exchange.request == last_request(runtimes[exchange.unit], pace)
             )
             heap = _heap_size() - heap
             for entry in entries:
                 await hass.config_entries.async_unload(entry.entry_id)
     return _Cost(
         set_up / total,
-        cpu / refreshes,
+        cpu / refreshes.total(),
         heap / total,
-        MEASURING_TIME * total / refreshes,
+        MEASURING_TIME * total / refreshes[Pace.LIVE],
     )
 
 

@@ -2,6 +2,7 @@
 
 import asyncio
 import os
+import termios
 import threading
 
 import pytest
@@ -18,6 +19,7 @@ from custom_components.modbus_meters.bus.link import Request
 from custom_components.modbus_meters.bus.pymodbus_link import PymodbusLink
 from custom_components.modbus_meters.bus.settings import LineFormat, SerialSettings
 from simulator.faults import Fault
+from simulator.framing import encode
 
 from .conftest import Device
 
@@ -56,6 +58,26 @@ async def test_a_pseudo_terminal_opens_though_it_has_no_parity(bytesize):
         with pytest.raises(NoReplyError):
             await link.exchange(Request(1, b"\3\0\0\0\1", b"\3\2", 4), timeout=0.01)
         assert os.read(far_end, 100) == bytes.fromhex("010300000001840a")
+    finally:
+        await link.close()
+        os.close(far_end)
+        os.close(near_end)
+
+
+async def test_a_request_waits_while_the_port_has_no_room():
+    loop = asyncio.get_running_loop()
+    far_end, near_end = os.openpty()
+    line = LineFormat(baudrate=9600)
+    link = PymodbusLink(SerialSettings(device=os.ttyname(near_end), line=line))
+    try:
+        await link.open()
+        termios.tcflow(near_end, termios.TCOOFF)
+        request = Request(1, b"\3\0\0\0\1", b"\3\2", 4)
+        asking = asyncio.eager_task_factory(loop, link.exchange(request, timeout=60))
+        termios.tcflow(near_end, termios.TCOON)
+        sent = await asyncio.to_thread(os.read, far_end, 100)
+        os.write(far_end, encode("rtu", 1, b"\3\2\0\7"))
+        assert (sent, await asking) == (encode("rtu", 1, request.pdu), b"\3\2\0\7")
     finally:
         await link.close()
         os.close(far_end)

@@ -213,6 +213,28 @@ async def test_a_gateway_that_passes_on_foreign_replies_spoils_no_counter(rig):
     assert 12_345 <= numbers(states)[0] < numbers(states)[-1] <= imported(meter)
 
 
+async def test_a_large_rise_is_not_published_while_its_second_reading_is_lost(rig):
+    meter = used(Hager)
+    await rig.start(meter, options=CALM)
+    rig.port.unplug()
+    await rig.run(1800)
+    meter.add_energy(20_000)
+    meter.requests.clear()
+    states = watch(rig, "energy_import")
+
+    def is_read_again(pdu):
+        return pdu[1:3] == b"\xb0\x60" and any(r[:3] == pdu[:3] for r in meter.requests)
+
+    lost = rig.line.inject(Fault.REQUEST_LOST, when=is_read_again, count=3)
+    rig.port.plug()
+    while lost.count:
+        await rig.run(1)
+    await rig.run(2)
+    assert not numbers(states)
+    await rig.run(60)
+    assert numbers(states) == [12_365]
+
+
 async def test_a_balance_is_held_back_with_the_totals(rig):
     meter = used(Socomec, model="E17")
     await rig.start(meter, enable=["energy_net"], options=CALM)

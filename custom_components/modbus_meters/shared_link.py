@@ -50,7 +50,7 @@ class SharedLink:
         if isinstance(settings, SerialSettings) and is_socket(settings.device):
             settings = NetworkSettings(host="", port=0, framing=settings.framing)
         self.timing = settings.timing
-        self.last_sent = hass.loop.time()
+        self.last_sent = self.last_heard = hass.loop.time()
         self._hass = hass
         self._now = hass.loop.time
         self._behind_gateway = isinstance(settings, NetworkSettings)
@@ -137,7 +137,7 @@ class SharedLink:
             raise
 
     def _check(self, request: Request, pdu: bytes) -> bytes:
-        now = self._now()
+        now = self.last_heard = self._now()
         if not request.is_answered_by(pdu):
             if pdu:
                 self._ledger.settle(request.unit_id, pdu, now)

@@ -55,6 +55,8 @@ class Link(Protocol):
     timing: Timing
     last_sent: float
     """The loop time at which the latest request went out."""
+    last_heard: float
+    """The loop time at which the latest bytes came in."""
     free_from: float
     """The loop time from which the line has been silent for long enough."""
 

@@ -108,7 +108,7 @@ class PymodbusLink(asyncio.Protocol):
         self.settings = settings
         self.timing = settings.timing
         self._loop = asyncio.get_running_loop()
-        self.last_sent = self.free_from = self._loop.time()
+        self.last_sent = self.last_heard = self.free_from = self._loop.time()
         self._stream = STREAMS[settings.framing]()
         self._ledger = Ledger(self.timing)
         self._hang_watch = _HangWatch()
@@ -183,7 +183,7 @@ class PymodbusLink(asyncio.Protocol):
 
     @override
     def data_received(self, data: bytes) -> None:
-        now = self._loop.time()
+        now = self.last_heard = self._loop.time()
         self.free_from = now + self.timing.silence
         if exchange := self._exchange:
             exchange.heard = (exchange.heard + data)[: 2 * LONGEST_FRAME]

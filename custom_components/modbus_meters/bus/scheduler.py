@@ -159,6 +159,8 @@ class Scheduler:
             end = device.last_end = self._loop.time()
             device.last_start = max(start, self.link.last_sent)
             self.busy_time += end - start + self.link.timing.silence
+        # Its pause began with its last byte, and this task woke a little later.
+        end = device.last_end = self.link.last_heard
         if reply[0] & EXCEPTION_FLAG:
             device.last_refusal = end
         else:
@@ -171,7 +173,12 @@ class Scheduler:
 
     def _dispatch_soon(self) -> None:
         """Choose once the line is free, and the running task could ask again."""
-        when = self._loop.time() if self._closed else self.link.free_from
+        when = self.link.free_from
+        if self._closed:
+            when = self._loop.time()
+        elif len(self._waiters) == 1:
+            # With nobody to use a pause, waking before its end is a waste.
+            when = max(when, self._rested_at(self._waiters[0]))
         if self._wake_up and (not self._waiters or when < self._wake_up.when()):
             self._wake_up.cancel()
             self._wake_up = None

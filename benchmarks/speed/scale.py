@@ -2,15 +2,19 @@
 
 import asyncio
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 import gc
+from itertools import count
 import multiprocessing
+from statistics import median
 import sys
 import time
 from typing import NamedTuple
 
 from custom_components.modbus_meters.meters.fields import Pace
+from custom_components.modbus_meters.meters.meter import Profile
 
 from .home import add_hub, detect, first_polls, home, last_request, meters
 from .report import Report, Verdict
@@ -26,6 +30,7 @@ INSTALLATIONS = {
 """The number of hubs, and the meters on each. A NERIS has the most entities."""
 SETTLING_TIME = 10
 MEASURING_TIME = 60
+SET_UPS = 5
 MOST_CPU = 0.002
 MOST_GROWTH = 1.2
 MOST_MEMORY = 1_000_000
@@ -34,7 +39,6 @@ MOST_MEMORY = 1_000_000
 class _Cost(NamedTuple):
     """For one meter, in seconds of CPU and in bytes."""
 
-    set_up: float
     refresh: float
     memory: float
     refresh_time: float
@@ -42,6 +46,7 @@ class _Cost(NamedTuple):
 
 async def measure() -> Report:
     """Run each installation at the default intervals, in a process of its own."""
+    set_ups = await _set_up_times()
     loop = asyncio.get_running_loop()
     context = multiprocessing.get_context("spawn")
     with ProcessPoolExecutor(len(INSTALLATIONS), context) as pool:
@@ -52,8 +57,8 @@ async def measure() -> Report:
             )
         )
 
-    def growth(subject: str, figure: Callable[[_Cost], float]) -> Verdict:
-        small, *large = map(figure, costs[:3])
+    def growth(subject: str, figures: Sequence[float]) -> Verdict:
+        small, *large = figures[:3]
         return Verdict(
             f"{subject} per meter, 32 and 320 against 3",
             f"at most {MOST_GROWTH} x",
@@ -71,9 +76,9 @@ async def measure() -> Report:
                 ", ".join(f"{1000 * each:.2f}" for each in cpu) + " ms",
                 max(cpu) < MOST_CPU,
             ),
-            growth("Refresh CPU", lambda cost: cost.refresh),
-            growth("Set-up CPU", lambda cost: cost.set_up),
-            growth("Memory", lambda cost: cost.memory),
+            growth("Refresh CPU", cpu),
+            growth("Set-up CPU", set_ups),
+            growth("Memory", [cost.memory for cost in costs]),
             Verdict(
                 "Memory per meter",
                 f"under {MOST_MEMORY // 1000} kB",
@@ -88,13 +93,54 @@ async def measure() -> Report:
                     name,
                     f"{cost.refresh_time:.1f} s",
                     f"{1000 * cost.refresh:.2f} ms",
-                    f"{1000 * cost.set_up:.0f} ms",
+                    f"{1000 * set_up:.0f} ms",
                     f"{cost.memory / 1000:.0f} kB",
                 )
-                for name, cost in zip(INSTALLATIONS, costs, strict=True)
+                for name, cost, set_up in zip(
+                    INSTALLATIONS, costs, set_ups, strict=True
+                )
             ),
         ],
     )
+
+
+async def _set_up_times() -> list[float]:
+    """Return each installation's median for one meter, with nothing else running."""
+    with wires(MIX) as line:
+        profiles = dict(zip(MIX, await detect(line.paths[0], MIX), strict=True))
+    rounds = [
+        [
+            await _set_up_time(hubs, [profiles[family] for family in families])
+            for hubs, families in INSTALLATIONS.values()
+        ]
+        for _ in range(SET_UPS)
+    ]
+    return [median(times) for times in zip(*rounds, strict=True)]
+
+
+async def _set_up_time(hubs: int, profiles: Sequence[Profile]) -> float:
+    serials = map(str, count(1))
+
+    def another(profile: Profile) -> Profile:
+        identity = replace(profile.identity, serial_number=next(serials))
+        return replace(profile, identity=identity)
+
+    async with home() as hass:
+        # Set-up does not wait for the line, so these hubs need none.
+        entries = [await add_hub(hass, hass.config.path("port"), [])]
+        gc.collect()
+        # A full collection costs more than setting up three meters. A large set-up
+        # always meets a few, and a small one only by chance.
+        gc.disable()
+        start = time.process_time()
+        for hub in range(hubs):
+            port = hass.config.path(f"port{hub}")
+            entries.append(await add_hub(hass, port, list(map(another, profiles))))
+        seconds = time.process_time() - start
+        gc.enable()
+        for entry in entries:
+            await hass.config_entries.async_unload(entry.entry_id)
+    return seconds / (hubs * len(profiles))
 
 
 def _run(hubs: int, families: Sequence[str]) -> _Cost:
@@ -109,17 +155,11 @@ async def _measure(hubs: int, families: Sequence[str]) -> _Cost:
             # Code and translations are loaded once, however many meters there are.
             empty = await add_hub(hass, "/dev/null", [])
             await hass.config_entries.async_remove(empty.entry_id)
-            heap, cpu = _heap_size(), time.process_time()
-            # A full collection costs more than setting up three meters. A large set-up
-            # always meets a few, and a small one only by chance.
-            gc.disable()
+            heap = _heap_size()
             entries = [
                 await add_hub(hass, path, profiles)
                 for path, profiles in zip(lines.paths, found, strict=True)
             ]
-            set_up = time.process_time() - cpu
-            gc.enable()
-            gc.collect()
             await first_polls(*entries)
             await asyncio.sleep(SETTLING_TIME)
 
@@ -140,7 +180,6 @@ async def _measure(hubs: int, families: Sequence[str]) -> _Cost:
             for entry in entries:
                 await hass.config_entries.async_unload(entry.entry_id)
     return _Cost(
-        set_up / total,
         cpu / refreshes.total(),
         heap / total,
         MEASURING_TIME * total / refreshes[Pace.LIVE],

@@ -81,7 +81,8 @@ def _reads(unit: int, runtime: MeterRuntime) -> Iterator[_Read]:
         sensors = [SensorEntity() for _ in fields]
         for sensor, field in zip(sensors, fields, strict=True):
             sensor.entity_description = descriptions[field]
-            sensor.entity_id = f"sensor.bare_{unit}_{field.quantity.key}"
+            sensor.unique_id = f"bare_{unit}_{field.quantity.key}"
+            sensor.entity_id = f"sensor.{sensor.unique_id}"
             sensor.should_poll = False
         yield _Read(encode("rtu", unit, request), pause, sensors)
 

@@ -26,11 +26,11 @@ from .bus.errors import (
     ExceptionCode,
     GarbledReplyError,
     NoReplyError,
-    PortError,
 )
 from .bus.ledger import Ledger
 from .bus.link import EXCEPTION_FLAG, MAX_PDU_SIZE, Request
-from .bus.pymodbus_link import NETWORK_ALLOWANCE, REOPEN_DELAY, SETTLE_TIME, STALL_TIME
+from .bus.ports import Reopening
+from .bus.pymodbus_link import NETWORK_ALLOWANCE, SETTLE_TIME, STALL_TIME
 from .bus.settings import LinkSettings, NetworkSettings, SerialSettings
 from .const import DOMAIN
 from .port_urls import is_socket
@@ -57,20 +57,15 @@ class SharedLink:
         self._ledger = Ledger(self.timing)
         self.free_from = self._now() + SETTLE_TIME
         self._silent_since: float | None = None
-        self._open_failure: tuple[PortError, float] | None = None
+        self._reopening = Reopening()
         self._on_wire: asyncio.Task[bytes] | None = None
 
     async def open(self) -> None:
         """Join the connection, and open its port unless it is open."""
         if self.connection.is_open:
             return
-        if self._open_failure and self._now() < self._open_failure[1]:
-            raise self._open_failure[0].with_traceback(None)
-        try:
+        with self._reopening.attempt():
             await self.connection.await_turn()
-        except PortError as error:
-            self._open_failure = (error, self._now() + REOPEN_DELAY)
-            raise
 
     async def close(self) -> None:
         """Leave the connection, which stays open for its other users."""

@@ -1,7 +1,8 @@
 """Opens and closes serial ports and sockets without blocking the event loop."""
 
 import asyncio
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 import errno
 import os
 import termios
@@ -13,6 +14,7 @@ from .errors import PortBusyError, PortDeniedError, PortError, PortMissingError
 from .settings import LinkSettings, NetworkSettings, SerialSettings
 
 CONNECT_TIMEOUT = 5
+REOPEN_DELAY = 1.0
 
 SERIAL_ERRORS: dict[int | None, type[PortError]] = {
     errno.ENOENT: PortMissingError,
@@ -23,6 +25,25 @@ SERIAL_ERRORS: dict[int | None, type[PortError]] = {
     errno.EACCES: PortDeniedError,
     errno.EPERM: PortDeniedError,
 }
+
+
+class Reopening:
+    """Spares a port that has just failed to open from being tried by every meter."""
+
+    def __init__(self) -> None:
+        self._failure: tuple[PortError, float] | None = None
+
+    @contextmanager
+    def attempt(self) -> Iterator[None]:
+        """Let the block open the port, or raise the last failure if that is fresh."""
+        now = asyncio.get_running_loop().time
+        if self._failure and now() < self._failure[1]:
+            raise self._failure[0].with_traceback(None)
+        try:
+            yield
+        except PortError as error:
+            self._failure = (error, now() + REOPEN_DELAY)
+            raise
 
 
 class _PromptTransport(SerialTransport):

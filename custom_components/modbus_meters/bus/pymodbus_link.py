@@ -15,12 +15,11 @@ from .errors import (
     DoubtfulReplyError,
     GarbledReplyError,
     NoReplyError,
-    PortError,
 )
 from .framing import LONGEST_FRAME, STREAMS, Frame
 from .ledger import Ledger
 from .link import MAX_PDU_SIZE, Request
-from .ports import close_port, open_port
+from .ports import Reopening, close_port, open_port
 from .settings import Framing, LinkSettings, NetworkSettings, SerialSettings
 
 _LOGGER = logging.getLogger(__name__)
@@ -31,7 +30,6 @@ STALL_TIME = 0.25
 """The longest pause inside a reply, or between a stale reply and the true one."""
 LONGEST_EXCHANGE = 12.0
 """Ends the wait on a line that never falls silent; a full frame at 300 baud fits."""
-REOPEN_DELAY = 1.0
 SETTLE_TIME = 0.3
 """Lets the reply to a request from before a reload pass."""
 HUNG_AFTER_TIMEOUTS = 3
@@ -113,7 +111,7 @@ class PymodbusLink(asyncio.Protocol):
         self._ledger = Ledger(self.timing)
         self._hang_watch = _HangWatch()
         self._transport: asyncio.Transport | None = None
-        self._open_failure: tuple[PortError, float] | None = None
+        self._reopening = Reopening()
         self._exchange: _Exchange | None = None
         self._last_request: Request | None = None
         self._echoes = isinstance(settings, SerialSettings) and settings.echo
@@ -123,13 +121,8 @@ class PymodbusLink(asyncio.Protocol):
         """Open the port unless it is open."""
         if self._transport:
             return
-        if self._open_failure and self._loop.time() < self._open_failure[1]:
-            raise type(self._open_failure[0])(*self._open_failure[0].args)
-        try:
+        with self._reopening.attempt():
             transport = await open_port(self.settings, self)
-        except PortError as error:
-            self._open_failure = (error, self._loop.time() + REOPEN_DELAY)
-            raise
         # A gateway with no room for another client hangs up at once.
         self._transport = None if transport.is_closing() else transport
         self._hang_watch = _HangWatch()

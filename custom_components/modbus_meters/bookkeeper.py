@@ -21,6 +21,7 @@ from sqlalchemy.exc import SQLAlchemyError
 from .const import DOMAIN
 from .meters.counters import Step, Trusted
 from .meters.fields import Field
+from .meters.history.source import HOUR
 
 if TYPE_CHECKING:
     from .runtime import MeterRuntime
@@ -29,7 +30,6 @@ _LOGGER = logging.getLogger(__name__)
 
 PERIOD = 300
 """The seconds that one row of short-term statistics covers."""
-HOUR = 3600
 CHECK_INTERVAL = 15
 TOLERANCE = 1e-5
 

@@ -29,11 +29,10 @@ class Naming(TypedDict):
 
 def naming(meter: Meter, quantity: Quantity) -> Naming:
     """Return how a quantity's entity is called and filed."""
-    label = quantity.label or quantity.name
-    scope = quantity.scope_label or " ".join(quantity.scope).upper().replace("_", "-")
+    scope = quantity.scope_text
     return Naming(
         key=quantity.key,
-        translation_key=f"{label}_of" if scope else label,
+        translation_key=quantity.translation_key,
         translation_placeholders={"scope": scope} if scope else None,
         entity_category=EntityCategory(quantity.category)
         if quantity.category

@@ -28,15 +28,14 @@ async def async_statistic_name(
     language, prefix = hass.config.language, f"component.{DOMAIN}"
     sensors = await async_get_translations(hass, language, "entity", [DOMAIN])
     common = await async_get_translations(hass, language, "common", [DOMAIN])
-    scope = " ".join(quantity.scope).upper()
-    key = f"{quantity.name}_of" if scope else quantity.name
+    key = quantity.translation_key
     # The netted energies have no sensor.
     name = (
         sensors.get(f"{prefix}.entity.sensor.{key}.name")
         or common[f"{prefix}.common.{key}"]
     )
     return common[f"{prefix}.common.statistic_name"].format(
-        meter=meter_name, quantity=name.format(scope=scope)
+        meter=meter_name, quantity=name.format(scope=quantity.scope_text)
     )
 
 

@@ -96,6 +96,17 @@ class Quantity:
         """Return a name that no other value in the same housing has."""
         return f"m{self.channel}-{self.key}" if self.channel else self.key
 
+    @property
+    def scope_text(self) -> str:
+        """Return the scope as it stands in a name."""
+        return self.scope_label or " ".join(self.scope).upper().replace("_", "-")
+
+    @property
+    def translation_key(self) -> str:
+        """Return the key of the name, which has a place for any scope."""
+        label = self.label or self.name
+        return f"{label}_of" if self.scope_text else label
+
     def but(self, **changes: Any) -> Self:
         """Return a variation."""
         return replace(self, **changes)

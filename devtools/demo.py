@@ -45,6 +45,15 @@ async def set_up_house(client: Client, endpoints: list[Json]) -> None:
     )
 
 
+def dashboard_statistics(grid: AddedMeter, solar: AddedMeter) -> tuple[str, str, str]:
+    """Return the histories of what was bought, sold and produced."""
+    return (
+        grid.statistic_id("energy_import"),
+        grid.statistic_id("energy_export"),
+        solar.statistic_id("energy_import"),
+    )
+
+
 async def _set_up_dashboard(
     client: Client, meters: Mapping[MeterSpec, AddedMeter]
 ) -> list[str]:
@@ -52,9 +61,7 @@ async def _set_up_dashboard(
     # The utility's meter measures the same as the grid meter, so only one may count.
     # Its HAN port would take minutes over these weeks.
     grid, solar = meters[house.GRID], meters[house.SOLAR]
-    bought = grid.statistic_id("energy_import")
-    sold = grid.statistic_id("energy_export")
-    produced = solar.statistic_id("energy_import")
+    bought, sold, produced = dashboard_statistics(grid, solar)
     await client.command(
         "energy/save_prefs",
         energy_sources=[

@@ -15,7 +15,7 @@ import pytest
 
 from devtools import DOMAIN, INTEGRATION, house
 from devtools.client import wait_until
-from devtools.demo import IMPORT_TIMEOUT
+from devtools.demo import IMPORT_TIMEOUT, dashboard_statistics
 from devtools.hubs import add_hub
 from devtools.instance import environment, link_integration, run_home_assistant
 from simulator.site import TIME_ZONE, Site
@@ -233,9 +233,7 @@ async def fill_dashboard(client, gateways, end):
         hub.values()
         for hub in await asyncio.gather(*(add_hub(client, g, fields) for g in gateways))
     )
-    bought = grid.statistic_id("energy_import")
-    sold = grid.statistic_id("energy_export")
-    produced = solar.statistic_id("energy_import")
+    bought, sold, produced = dashboard_statistics(grid, solar)
     await client.command(
         "energy/save_prefs",
         energy_sources=[

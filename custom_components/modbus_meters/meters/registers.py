@@ -1,15 +1,13 @@
-"""Reads and writes one meter's registers."""
+"""Reads one meter's registers."""
 
-from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-import struct
 from typing import Any, Self
 
-from ..bus.errors import ExceptionCode, GarbledReplyError, RefusedError
-from ..bus.unit import Unit
+from ..bus.errors import GarbledReplyError, RefusedError
 from .codecs import Source, Span
 from .errors import ImplausibleError
+from .writable import Writable
 
 BLANK_CONFIRMATIONS = 3
 
@@ -20,10 +18,9 @@ def is_blank(data: bytes) -> bool:
 
 
 @dataclass(frozen=True, slots=True)
-class Registers:
+class Registers(Writable):
     """A meter's address space."""
 
-    unit: Unit
     read_function: int
     _blanks: dict[Span, bytes] = field(default_factory=dict)
 
@@ -82,38 +79,3 @@ class Registers:
             await self.read_once(Span(address, words, 2 * words))
             return True
         return False
-
-    async def write(self, address: int, value: int) -> None:
-        """Write a word that can safely be written twice."""
-        await self.unit.write_word(address, value, repeatable=True)
-
-    async def write_each(self, address: int, values: Sequence[int]) -> None:
-        """Write words one by one, in order."""
-        for offset, value in enumerate(values):
-            await self.write(address + offset, value)
-
-    async def write_bytes(
-        self, address: int, data: bytes, *, repeatable: bool = True
-    ) -> None:
-        """Write with function 6 or 16, whichever the meter takes."""
-
-        async def singly() -> None:
-            for offset, (word,) in enumerate(struct.iter_unpack(">H", data)):
-                await self.unit.write_word(
-                    address + offset, word, repeatable=repeatable
-                )
-
-        async def at_once() -> None:
-            await self.unit.write_block(address, data, repeatable=repeatable)
-
-        usual, other = (singly, at_once) if len(data) == 2 else (at_once, singly)
-        try:
-            await usual()
-        except RefusedError as refusal:
-            if refusal.code != ExceptionCode.ILLEGAL_FUNCTION:
-                raise
-            await other()
-
-    async def command(self, address: int, value: int) -> None:
-        """Write a word once, even if the acknowledgement is lost."""
-        await self.unit.write_word(address, value, repeatable=False)

@@ -6,7 +6,7 @@ from datetime import datetime
 from decimal import Decimal
 from functools import lru_cache
 from operator import itemgetter
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 from .errors import ImplausibleError
 
@@ -25,6 +25,18 @@ class Span(NamedTuple):
 
 
 type Raw = Mapping[Span, bytes]
+
+
+class Coarse(float):
+    """A reading with larger steps than its source's, from a register that stands in."""
+
+    step: float
+
+    def __new__(cls, value: float, step: float) -> Self:
+        """Return the value, marked with its resolution."""
+        reading = super().__new__(cls, value)
+        reading.step = step
+        return reading
 
 
 # A meter has hundreds of these two, and a closure takes ten times their memory.

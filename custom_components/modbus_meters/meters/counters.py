@@ -13,7 +13,7 @@ import math
 from typing import NamedTuple
 
 from . import quantities as q
-from .codecs import decimals
+from .codecs import Coarse, decimals
 from .fields import COUNTER_KINDS, Field, Kind
 
 HIGHEST_POWER = 10_000.0
@@ -141,7 +141,7 @@ class CounterGuard:
     def accept(self, field: Field, reading: float, now: float) -> float:
         """Believe a reading after a reset that we made or the user has confirmed."""
         self._latest[field] = reading
-        return self._trust(field, Trusted(reading, now))
+        return self._trust(field, Trusted(self._add(field, reading, 0), now))
 
     def forget(self, fields: Iterable[Field]) -> None:
         """Make some suspects prove themselves from the start."""
@@ -177,7 +177,7 @@ class CounterGuard:
         if field.quantity.kind is Kind.LIFETIME:
             routine = self.most_counted_in(field, ROUTINE_TIME)
             most = min(most, max(routine, NEAR_START * last.value))
-        return fall.first_reading <= most + _slack(field)
+        return fall.first_reading <= most + _slack(field, fall.first_reading)
 
     def _classify(
         self, field: Field, reading: float, last: Trusted | None, now: float
@@ -185,12 +185,13 @@ class CounterGuard:
         """Return the offset that suits a reading, and what is odd about it."""
         if last is None:
             return 0.0, Oddity.FIRST
-        slack = _slack(field)
+        slack = _slack(field, reading)
         routine = self.most_counted_in(field, min(now - last.time, ROUTINE_TIME))
         possible = self.most_counted_in(field, now - last.time)
         shown = last.value - last.offset
         # A wider margin would hide the reset of a counter that was small.
-        back = slack if field.quantity.kind is Kind.LIFETIME else STEP_BACK
+        wide = field.quantity.kind is Kind.LIFETIME or isinstance(reading, Coarse)
+        back = slack if wide else STEP_BACK
         for turn, likely in _turns(field, shown - back, reading):
             offset = last.offset + turn
             rise = reading + turn - shown
@@ -237,7 +238,7 @@ class CounterGuard:
         if suspect and suspect.oddity is oddity:
             # The rating may be out of date, which must not freeze a counter.
             most = self._per_hour(field, HIGHEST_POWER) * (now - suspect.time) / 3600
-            slack = _slack(field)
+            slack = _slack(field, reading, suspect.reading)
             if -slack <= reading - suspect.reading <= most + slack:
                 suspect.reading, suspect.time = reading, now
                 suspect.readings += 1
@@ -265,7 +266,7 @@ class CounterGuard:
     @staticmethod
     def _add(field: Field, reading: float, offset: float) -> float:
         if not offset:
-            return reading
+            return float(reading) if isinstance(reading, Coarse) else reading
         return round(reading + offset, max(decimals(field.source.step), 3))
 
 
@@ -286,6 +287,7 @@ def _is_impossible(suspect: Suspect, value: float) -> bool:
     return suspect.oddity is Oddity.IMPOSSIBLE_RISE and value == suspect.reading
 
 
-def _slack(field: Field) -> float:
+def _slack(field: Field, *readings: float) -> float:
     """Return how far rounding can move a counter, with room for binary fractions."""
-    return max(1.5 * field.source.step, SMALLEST_SLACK)
+    steps = (reading.step for reading in readings if isinstance(reading, Coarse))
+    return max(1.5 * max(steps, default=field.source.step), SMALLEST_SLACK)

@@ -104,6 +104,8 @@ class Meter(ABC):
     """Tuples of `LogEntry` that are fetched on request, by name."""
     calendar: TariffCalendar | None = None
     history: History | None = None
+    hints: Sequence[str] = ()
+    """The names of texts about how it is set, which its owner is shown at set-up."""
 
     # These destroy data or cut the connection, so they never become entities.
     reset_totals: Reset | None = None

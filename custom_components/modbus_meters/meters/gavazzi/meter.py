@@ -20,6 +20,7 @@ from .logger import LOGGER_CONTENT, Em341Logger
 from .models import MODELS, OTHER_MAPS, Model
 
 MANUFACTURER = "Carlo Gavazzi"
+MEASUREMENT_MODE = 0x1103
 READ_LIMITS = (50, 20)
 DIRECT_MAX_POWER = 3 * 276 * 65 / 1000
 SECONDARY_MAX_POWER = 3 * 485 * 6.5 / 1000
@@ -73,6 +74,7 @@ class Gavazzi(Meter):
         return {
             "read_limit": longest if await registers.has(0, longest) else shortest,
             "fine_counters": await _has_fine_counters(registers, model),
+            "mode_a": await registers.find(WORD(MEASUREMENT_MODE)) == 0,
             "absent": [
                 span.address
                 for span in optional
@@ -115,6 +117,8 @@ class Gavazzi(Meter):
         self.write_address = settings.write_address
         self.line_control = settings.LINE_CONTROL
         self.rules = self._rules(model)
+        if profile.features.get("mode_a"):
+            self.hints = ("gavazzi_mode_a",)
         self._describe_range(model)
         self._describe_resets(model)
         if model.has_calendar:

@@ -4,17 +4,8 @@ from typing import cast
 
 from homeassistant.components.device_automation import DEVICE_TRIGGER_BASE_SCHEMA
 from homeassistant.const import CONF_DEVICE_ID, CONF_DOMAIN, CONF_PLATFORM, CONF_TYPE
-from homeassistant.core import (
-    CALLBACK_TYPE,
-    Event,
-    EventStateChangedData,
-    HassJob,
-    HomeAssistant,
-    State,
-    callback,
-)
+from homeassistant.core import CALLBACK_TYPE, HassJob, HomeAssistant, State, callback
 from homeassistant.helpers import config_validation as cv
-from homeassistant.helpers.event import async_track_state_change_event
 from homeassistant.helpers.trigger import TriggerActionType, TriggerInfo
 from homeassistant.helpers.typing import ConfigType
 import voluptuous as vol
@@ -75,31 +66,25 @@ async def async_attach_trigger(
     A state trigger would either fire whenever the meter returns, or miss a change
     that took place while it was away.
     """
-    sensor = tariff_sensor.async_require(hass, config)
-    tariffs = tariff_sensor.tariffs(sensor)
+    tariff_sensor.async_require(hass, config)
     job = HassJob(action, f"{DOMAIN} trigger {trigger_info['name']}")
-
-    def tariff_in(state: State | None) -> str | None:
-        return state.state if state and state.state in tariffs else None
-
-    last = tariff_in(hass.states.get(sensor.entity_id))
+    last: str | None = None
 
     @callback
-    def state_changed(event: Event[EventStateChangedData]) -> None:
+    def tariff_shown(state: State) -> None:
         nonlocal last
-        if not (tariff := tariff_in(event.data["new_state"])):
-            return
+        tariff = state.state
         before, last = last, tariff
         if before in (None, tariff) or config.get(CONF_TARIFF, tariff) != tariff:
             return
         trigger = {
             **trigger_info["trigger_data"],
             **config,
-            "entity_id": sensor.entity_id,
+            "entity_id": state.entity_id,
             "from_tariff": before,
             "to_tariff": tariff,
-            "description": f"tariff of {sensor.entity_id}",
+            "description": f"tariff of {state.entity_id}",
         }
-        hass.async_run_hass_job(job, {"trigger": trigger}, event.context)
+        hass.async_run_hass_job(job, {"trigger": trigger}, state.context)
 
-    return async_track_state_change_event(hass, sensor.entity_id, state_changed)
+    return tariff_sensor.async_follow(hass, config[CONF_DEVICE_ID], tariff_shown)

@@ -1,12 +1,14 @@
 """Finds the sensor that a device's tariff triggers and conditions look at."""
 
+from collections.abc import Callable
 from typing import Final
 
 from homeassistant.components.device_automation import InvalidDeviceAutomationConfig
 from homeassistant.components.sensor import ATTR_OPTIONS
 from homeassistant.const import CONF_DEVICE_ID, Platform
-from homeassistant.core import HomeAssistant, callback
+from homeassistant.core import CALLBACK_TYPE, Event, HomeAssistant, State, callback
 from homeassistant.helpers import entity_registry as er
+from homeassistant.helpers.event import async_track_state_change_event
 from homeassistant.helpers.translation import async_translate_state
 from homeassistant.helpers.typing import ConfigType
 import voluptuous as vol
@@ -44,6 +46,48 @@ def async_require(hass: HomeAssistant, config: ConfigType) -> er.RegistryEntry:
             },
         )
     return sensor
+
+
+@callback
+def async_follow(
+    hass: HomeAssistant, device_id: str, report: Callable[[State], None]
+) -> CALLBACK_TYPE:
+    """Report a device's known tariff, now and later, whatever its sensor is called."""
+    sensor: er.RegistryEntry | None = None
+    stop_tracking: CALLBACK_TYPE | None = None
+
+    @callback
+    def show(state: State | None) -> None:
+        if sensor and state and state.state in tariffs(sensor):
+            report(state)
+
+    @callback
+    def track(found: er.RegistryEntry | None) -> None:
+        nonlocal sensor, stop_tracking
+        if stop_tracking:
+            stop_tracking()
+        sensor, stop_tracking = found, None
+        if sensor:
+            stop_tracking = async_track_state_change_event(
+                hass, sensor.entity_id, callback(lambda e: show(e.data["new_state"]))
+            )
+            show(hass.states.get(sensor.entity_id))
+
+    @callback
+    def registry_changed(event: Event[er.EventEntityRegistryUpdatedData]) -> None:
+        if (found := async_find(hass, device_id)) is not sensor:
+            track(found)
+
+    @callback
+    def stop() -> None:
+        stop_listening()
+        track(None)
+
+    stop_listening = hass.bus.async_listen(
+        er.EVENT_ENTITY_REGISTRY_UPDATED, registry_changed
+    )
+    track(async_find(hass, device_id))
+    return stop
 
 
 def tariffs(sensor: er.RegistryEntry) -> list[str]:

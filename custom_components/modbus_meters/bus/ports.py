@@ -4,14 +4,22 @@ import asyncio
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 import errno
+from importlib import import_module
 import os
+import sys
 import termios
 from typing import override
 
+from pymodbus.transport import serialtransport
 from pymodbus.transport.serialtransport import SerialTransport
 
 from .errors import PortBusyError, PortDeniedError, PortError, PortMissingError
 from .settings import LinkSettings, NetworkSettings, SerialSettings
+
+# pymodbus looks for pyserial only once, and another integration may have imported it
+# before Home Assistant installed pyserial for us.
+with suppress(ImportError):
+    vars(serialtransport).setdefault("serial", import_module("serial"))
 
 CONNECT_TIMEOUT = 5
 REOPEN_DELAY = 1.0
@@ -25,6 +33,13 @@ SERIAL_ERRORS: dict[int | None, type[PortError]] = {
     errno.EACCES: PortDeniedError,
     errno.EPERM: PortDeniedError,
 }
+
+
+class PySerialMissingError(PortError):
+    """The library through which pymodbus opens serial ports is not installed."""
+
+    def __init__(self) -> None:
+        super().__init__("the Python package pyserial is not installed")
 
 
 class Reopening:
@@ -99,6 +114,8 @@ async def _connect(
 async def _open_serial(
     settings: SerialSettings, protocol: asyncio.Protocol
 ) -> asyncio.Transport:
+    if not sys.modules.get("serial"):
+        raise PySerialMissingError
     loop = asyncio.get_running_loop()
     opening = loop.run_in_executor(None, _serial_transport, loop, protocol, settings)
     try:

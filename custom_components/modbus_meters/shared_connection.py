@@ -6,6 +6,7 @@ Only `shared_link` imports this, and only a hub that shares its line imports tha
 import asyncio
 from contextlib import AsyncExitStack, suppress
 from dataclasses import asdict
+import time
 from typing import Any, cast
 
 from homeassistant.components.modbus import async_get_temporary_unit, async_get_unit
@@ -17,6 +18,7 @@ from homeassistant.config_entries import ConfigEntry
 from homeassistant.core import HomeAssistant
 from homeassistant.exceptions import HomeAssistantError
 from modbus_connection import (
+    ModbusConnectionError,
     ModbusError,
     ModbusSerialParams,
     ModbusTcpParams,
@@ -29,7 +31,7 @@ from .bus.ports import SERIAL_ERRORS
 from .bus.settings import Framing, LinkSettings, NetworkSettings, SerialSettings
 from .const import DOMAIN
 from .entry_data import used_unit_ids
-from .errors import SharedConflictError
+from .errors import SharedConflictError, SharedUnavailableError
 
 NOBODY = 248
 """A reserved address, so that what is set for it touches no other user's device."""
@@ -37,6 +39,7 @@ SOCKET_BAUD_RATE = 115200
 """What Home Assistant gives a transparent gateway; all users have to name the same."""
 CLOSING_TIME = 0.2
 """In 2026.10 a connection counts as closed before its port is."""
+TRIAL_SPACING = 0.02
 
 
 class SharedConnection:
@@ -49,11 +52,14 @@ class SharedConnection:
         self.is_local = bool(self._device) and not port_urls.is_url(self._device)
         self._holds = AsyncExitStack()
         self._units: dict[int, ModbusUnit] = {}
+        self._silence = 0.0
+        self._gives_turns: bool | None = None
+        """Whether `await_turn` works with this library; None until it was tried."""
 
     @property
     def is_open(self) -> bool:
-        """Return whether we hold the connection, and it is up."""
-        return NOBODY in self._units and self._units[NOBODY].connected
+        """Return whether we hold the connection, and it is up and fit for use."""
+        return self._is_connected and bool(self._gives_turns)
 
     @property
     def has_other_users(self) -> bool:
@@ -96,18 +102,24 @@ class SharedConnection:
         """Open the port if need be, and return when all earlier requests have ended.
 
         The library has no call for either. But it connects, and waits for its turn,
-        before it finds that a read of no registers cannot be sent.
+        before it finds that a read of no registers cannot be sent. That is not
+        promised, so it is tried out first, and checked each time.
         """
         nobody = await self.hold()
-        try:
-            with suppress(ValueError):
-                await nobody.read_holding_registers(0, 0)
-        except (ModbusError, OSError) as error:
-            raise self._port_error(error) from None
+        if self._gives_turns is None:
+            self._gives_turns = await self._waits_for_turns(nobody)
+        elif self._gives_turns:
+            self._gives_turns = await self._read_nothing(nobody)
+        if not self._gives_turns:
+            raise SharedUnavailableError(
+                "its library no longer gives turns as Modbus Energy Meters expects; "
+                "update this integration, or do not share the line"
+            )
 
     async def keep_silence(self, seconds: float) -> None:
         """Leave the line quiet for a while around each `await_turn`."""
         nobody = await self.hold()
+        self._silence = seconds
         nobody.set_message_spacing(seconds)
 
     async def reconnect_if_alone(self) -> None:
@@ -118,12 +130,39 @@ class SharedConnection:
 
     async def release(self) -> None:
         """Give up our holds."""
-        was_open, units = self.is_open, self._units
+        was_open, units = self._is_connected, self._units
         self._units = {}
         with suppress(ModbusError):
             await self._holds.pop_all().aclose()
         if was_open and not units[NOBODY].connected:
             await asyncio.sleep(CLOSING_TIME)
+
+    @property
+    def _is_connected(self) -> bool:
+        return NOBODY in self._units and self._units[NOBODY].connected
+
+    async def _waits_for_turns(self, nobody: ModbusUnit) -> bool:
+        """Tell by the gap between two reads, which only a request in turn is given."""
+        if not await self._read_nothing(nobody):
+            return False
+        began = time.monotonic()
+        nobody.set_message_spacing(TRIAL_SPACING)
+        try:
+            refused = [await self._read_nothing(nobody) for _ in range(2)]
+        finally:
+            nobody.set_message_spacing(self._silence)
+        return all(refused) and time.monotonic() - began > TRIAL_SPACING / 2
+
+    async def _read_nothing(self, nobody: ModbusUnit) -> bool:
+        """Return whether the library connected, and then refused to send the read."""
+        try:
+            await nobody.read_holding_registers(0, 0)
+        except ValueError:
+            return nobody.connected
+        except (ModbusError, OSError) as error:
+            if isinstance(error, ModbusConnectionError) or not nobody.connected:
+                raise self._port_error(error) from None
+        return False
 
     async def _check_aliases(self) -> None:
         """Refuse a second connection to a port that is held under another name."""

@@ -2,19 +2,27 @@
 
 from contextlib import AsyncExitStack
 
+from homeassistant.config_entries import (
+    SIGNAL_CONFIG_ENTRY_CHANGED,
+    ConfigEntry,
+    ConfigEntryChange,
+)
 from homeassistant.const import EVENT_CORE_CONFIG_UPDATE, Platform
 from homeassistant.core import Event, HomeAssistant, callback
 from homeassistant.helpers import config_validation as cv, device_registry as dr
+from homeassistant.helpers.dispatcher import async_dispatcher_connect
 from homeassistant.helpers.typing import ConfigType
 
-from . import issues
+from . import issues, renames
 from .actions import async_setup_actions
 from .backfill.importer import async_set_up_importers
 from .backfill.store import ImportStore
+from .claims import async_require_claim
 from .const import DOMAIN
 from .coordinator import HubCoordinator, HubEntry
 from .entry_data import possible_settings
-from .lines import use_line
+from .flows.job import async_end_jobs
+from .lines import require_unpaused, use_line
 from .runtime import meter_id
 from .store import HubStore
 
@@ -32,19 +40,30 @@ PLATFORMS = [
 
 
 async def async_setup(hass: HomeAssistant, config: ConfigType) -> bool:
-    """Register the actions."""
+    """Register the actions, and look after the repairs that outlast a hub's run."""
+
+    @callback
+    def entry_changed(change: ConfigEntryChange, entry: ConfigEntry) -> None:
+        if entry.domain == DOMAIN:
+            issues.async_withdraw_orphans(hass)
+
     async_setup_actions(hass)
+    async_dispatcher_connect(hass, SIGNAL_CONFIG_ENTRY_CHANGED, entry_changed)
+    renames.async_watch(hass)
     return True
 
 
 async def async_setup_entry(hass: HomeAssistant, entry: HubEntry) -> bool:
     """Set a hub up from what is stored, without waiting for the line or a meter."""
+    require_unpaused(hass, entry)
     _reload_on_changes(hass, entry)
+    await async_require_claim(hass, entry)
     store = HubStore(hass, entry.entry_id)
     await store.async_load(meter_id(meter) for meter in entry.subentries.values())
 
     resources = AsyncExitStack()
     entry.async_on_unload(resources.aclose)
+    resources.callback(issues.async_withdraw_all, hass, entry)
     resources.push_async_callback(store.async_save)
     settings = possible_settings(entry.data)[0]
     scheduler = await resources.enter_async_context(use_line(hass, settings, entry))
@@ -73,12 +92,13 @@ async def async_setup_entry(hass: HomeAssistant, entry: HubEntry) -> bool:
 
 async def async_unload_entry(hass: HomeAssistant, entry: HubEntry) -> bool:
     """Unload a hub."""
-    issues.async_withdraw_all(hass, entry.entry_id)
     return await hass.config_entries.async_unload_platforms(entry, PLATFORMS)
 
 
 async def async_remove_entry(hass: HomeAssistant, entry: HubEntry) -> None:
-    """Delete what a removed hub has stored."""
+    """Free a removed hub's port, and delete what the hub has left behind."""
+    await async_end_jobs(hass, entry)
+    issues.async_withdraw_orphans(hass)
     await HubStore(hass, entry.entry_id).async_remove()
     await ImportStore(hass, entry.entry_id).async_remove()
 

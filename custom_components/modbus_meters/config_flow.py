@@ -1,7 +1,6 @@
 """Sets up and reconfigures a hub."""
 
 from collections.abc import Mapping
-from pathlib import PurePath
 from typing import Any, override
 
 from homeassistant.config_entries import (
@@ -16,14 +15,13 @@ from homeassistant.config_entries import (
     SubentryFlowContext,
 )
 from homeassistant.const import CONF_DEVICE, CONF_HOST, CONF_PORT, CONF_TYPE
-from homeassistant.core import HomeAssistant, callback
+from homeassistant.core import callback
 
 from . import port_urls
 from .bus.errors import BusError
 from .bus.settings import Framing
 from .const import (
     CONF_BYTESIZE,
-    CONF_ECHO,
     CONF_FRAMING,
     CONF_SHARED_CONNECTION,
     DOMAIN,
@@ -31,15 +29,13 @@ from .const import (
     TYPE_NETWORK,
     TYPE_SERIAL,
 )
-from .entry_data import possible_settings, settled_data, stored_profile, used_unit_ids
-from .errors import NeedsOwnLinkError, explain
-from .flows import schemas, search
+from .errors import explain
+from .flows import connection, schemas
 from .flows.hosts import parse_host
-from .flows.job import Job
+from .flows.job import Job, async_get_hub
 from .flows.meter import MeterFlow
-from .lines import hub_paused, usable_settings, use_line
+from .lines import hub_paused
 from .meters.errors import MeterError
-from .meters.registry import FAMILIES
 
 _FORMS = {TYPE_SERIAL: schemas.SERIAL, TYPE_NETWORK: schemas.NETWORK}
 
@@ -115,7 +111,7 @@ class HubFlow(ConfigFlow, domain=DOMAIN):
             )
         if self._moving_hub:
             return self.async_abort(reason="reconfigure_successful")
-        return self.async_create_entry(title=_title(data), data=data)
+        return self.async_create_entry(title=connection.title(data), data=data)
 
     @override
     async def async_on_create_entry(self, result: ConfigFlowResult) -> ConfigFlowResult:
@@ -134,56 +130,33 @@ class HubFlow(ConfigFlow, domain=DOMAIN):
     @property
     def _moving_hub(self) -> ConfigEntry | None:
         moving = self.source == SOURCE_RECONFIGURE
-        return self._get_reconfigure_entry() if moving else None
+        return async_get_hub(self.hass, self.context["entry_id"]) if moving else None
 
     async def _async_step_connection(
         self, kind: str, user_input: dict[str, Any] | None
     ) -> ConfigFlowResult:
+        hub = self._moving_hub
         if user_input is None:
-            hub = self._moving_hub
             stored = hub.data if hub and hub.data[CONF_TYPE] == kind else None
             return self.async_show_form(
                 step_id=kind, data_schema=schemas.filled(_FORMS[kind], stored)
             )
         self._input = {CONF_TYPE: kind, **user_input}
-        self._job = Job(self.hass, self._async_connect())
+        self._job = Job(self.hass, self._async_connect(hub), *([hub] if hub else []))
         if await self._job.ends_soon():
             return await self.async_step_checked()
         return await self.async_step_checking()
 
-    async def _async_connect(self) -> dict[str, Any]:
+    async def _async_connect(self, hub: ConfigEntry | None) -> dict[str, Any]:
         """Return the hub's data if they work; a hub that moves takes them at once."""
         data = _tidy(self._input)
-        _check_sharing(data, self._moving_hub)
-        await self._async_check_unused(data)
-        if not (hub := self._moving_hub):
-            return await self._async_try(data, [])
-        async with hub_paused(self.hass, hub):
-            data = await self._async_try(data, used_unit_ids(hub))
-            renamed = hub.title != _title(hub.data)
-            self.hass.config_entries.async_update_entry(
-                hub, data=data, title=hub.title if renamed else _title(data)
+        if hub:
+            await connection.async_move(
+                self.hass, {hub: data}, self.async_update_progress
             )
+        else:
+            await connection.async_check_new(self.hass, data)
         return data
-
-    async def _async_try(
-        self, data: dict[str, Any], unit_ids: list[int]
-    ) -> dict[str, Any]:
-        """Open the port. If there are meters, one has to answer, which settles it."""
-        if not unit_ids:
-            await _async_open_port(self.hass, data)
-            return data
-        found = await search.find_settings(
-            self.hass, possible_settings(data), unit_ids, self.async_update_progress
-        )
-        return settled_data(data, found)
-
-    async def _async_check_unused(self, data: Mapping[str, Any]) -> None:
-        place = await self.hass.async_add_executor_job(_place, data)
-        for entry in self._async_current_entries(include_ignore=False):
-            taken = await self.hass.async_add_executor_job(_place, entry.data)
-            if taken == place and entry is not self._moving_hub:
-                raise MeterError("already_configured", name=entry.title)
 
 
 class HubOptionsFlow(OptionsFlow):
@@ -193,7 +166,7 @@ class HubOptionsFlow(OptionsFlow):
         self, user_input: dict[str, Any] | None = None
     ) -> ConfigFlowResult:
         """Ask for the intervals and the kind of connection."""
-        hub = self.config_entry
+        hub = async_get_hub(self.hass, self.handler)
         was_shared = hub.data.get(CONF_SHARED_CONNECTION, False)
         if user_input is None:
             return self._show_form({**hub.options, CONF_SHARED_CONNECTION: was_shared})
@@ -202,13 +175,16 @@ class HubOptionsFlow(OptionsFlow):
         if (shared := options.pop(CONF_SHARED_CONNECTION)) != was_shared:
             data = {**hub.data, CONF_SHARED_CONNECTION: shared}
             try:
-                _check_sharing(data, hub)
-                async with hub_paused(self.hass, hub):
-                    await _async_open_port(self.hass, data)
-                    self.hass.config_entries.async_update_entry(hub, data=data)
+                await Job(self.hass, self._async_share(hub, data), hub).finish()
             except (BusError, MeterError) as error:
                 return self._show_form(user_input, *explain(error))
         return self.async_create_entry(data=options)
+
+    async def _async_share(self, hub: ConfigEntry, data: dict[str, Any]) -> None:
+        connection.check_sharing(data, hub)
+        async with hub_paused(self.hass, hub):
+            await connection.async_open_port(self.hass, data)
+            self.hass.config_entries.async_update_entry(hub, data=data)
 
     def _show_form(
         self,
@@ -222,25 +198,6 @@ class HubOptionsFlow(OptionsFlow):
             errors={"base": reason} if reason else None,
             description_placeholders=details,
         )
-
-
-async def _async_open_port(hass: HomeAssistant, data: Mapping[str, Any]) -> None:
-    settings, *_ = await usable_settings(hass, possible_settings(data))
-    async with use_line(hass, settings) as scheduler:
-        await scheduler.link.open()
-
-
-def _check_sharing(data: Mapping[str, Any], hub: ConfigEntry | None) -> None:
-    """Raise if a hub cannot do with, or without, the shared connection."""
-    if not data[CONF_SHARED_CONNECTION]:
-        if port_urls.is_url(data.get(CONF_DEVICE, "")):
-            raise MeterError("url_needs_shared")
-        return
-    if data.get(CONF_ECHO):
-        raise MeterError("shared_echo")
-    for meter in hub.subentries.values() if hub else ():
-        if FAMILIES[stored_profile(meter).identity.family].needs_own_link:
-            raise NeedsOwnLinkError(meter.title)
 
 
 def _tidy(data: dict[str, Any]) -> dict[str, Any]:
@@ -257,19 +214,3 @@ def _tidy(data: dict[str, Any]) -> dict[str, Any]:
     except ValueError as error:
         raise MeterError("invalid_host") from error
     return data | {CONF_HOST: host, CONF_PORT: port or data[CONF_PORT]}
-
-
-def _place(data: Mapping[str, Any]) -> str:
-    """Return what two hubs must not share. A port can have several names."""
-    if data[CONF_TYPE] == TYPE_SERIAL:
-        return port_urls.place(data[CONF_DEVICE])
-    return port_urls.socket_url(data[CONF_HOST], data[CONF_PORT])
-
-
-def _title(data: Mapping[str, Any]) -> str:
-    if data[CONF_TYPE] == TYPE_SERIAL:
-        device: str = data[CONF_DEVICE]
-        is_url = port_urls.is_url(device)
-        return port_urls.short_name(device) if is_url else PurePath(device).name
-    host = f"[{data[CONF_HOST]}]" if ":" in data[CONF_HOST] else data[CONF_HOST]
-    return f"{host}:{data[CONF_PORT]}"

@@ -1,7 +1,13 @@
-"""Raises and withdraws the repairs that a meter calls for."""
+"""Raises and withdraws the repairs that a meter calls for.
 
+Home Assistant forgets that a repair was ignored when it is deleted. So an ignored one
+is kept until its cause is known to have ended, or its meter is gone.
+"""
+
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
+from homeassistant.config_entries import ConfigEntry
 from homeassistant.const import Platform
 from homeassistant.core import HomeAssistant, callback
 from homeassistant.helpers import entity_registry as er, issue_registry as ir
@@ -20,6 +26,8 @@ ACCESS_DENIED = "access_denied"
 COUNTER_LOWER = "counter_lower"
 OTHER_METER = "other_meter"
 UNKNOWN_METER = "unknown_meter"
+HISTORY = "history_"
+"""What the kinds of the importer's repairs begin with."""
 
 
 @callback
@@ -32,7 +40,7 @@ def async_review(runtime: MeterRuntime) -> None:
     if poller.health is Health.DENIED or withheld:
         async_raise(runtime, ACCESS_DENIED)
     elif answering:
-        async_withdraw(runtime, ACCESS_DENIED)
+        _withdraw_once_polled(runtime, ACCESS_DENIED)
 
     replaced = poller.health is Health.REPLACED
     other = poller.error if isinstance(poller.error, OtherMeterError) else None
@@ -58,7 +66,9 @@ def async_review(runtime: MeterRuntime) -> None:
             after=f"{suspect.first_reading} {field.quantity.unit}",
         )
     elif answering and not poller.guard.fallen:
-        async_withdraw(runtime, COUNTER_LOWER)
+        _withdraw_once_polled(runtime, COUNTER_LOWER)
+
+    _review_history(runtime)
 
 
 @callback
@@ -89,11 +99,52 @@ def async_withdraw(runtime: MeterRuntime, kind: str) -> None:
 
 
 @callback
-def async_withdraw_all(hass: HomeAssistant, entry_id: str) -> None:
-    """Withdraw a hub's repairs; those that still apply return when it runs again."""
-    for (domain, issue_id), issue in list(ir.async_get(hass).issues.items()):
-        if domain == DOMAIN and (issue.data or {}).get("entry_id") == entry_id:
+def async_withdraw_all(hass: HomeAssistant, entry: ConfigEntry) -> None:
+    """Withdraw a hub's repairs but the ignored; they return if they still apply."""
+    for issue in _issues_of(hass, entry.subentries):
+        if not issue.dismissed_version and not issue.is_persistent:
+            ir.async_delete_issue(hass, DOMAIN, issue.issue_id)
+
+
+@callback
+def async_withdraw_orphans(hass: HomeAssistant) -> None:
+    """Withdraw the repairs of meters and hubs that have been deleted."""
+    hubs = hass.config_entries.async_entries(DOMAIN)
+    owners = tuple(owner for hub in hubs for owner in (hub.entry_id, *hub.subentries))
+    for domain, issue_id in list(ir.async_get(hass).issues):
+        if domain == DOMAIN and not issue_id.endswith(owners):
             ir.async_delete_issue(hass, DOMAIN, issue_id)
+
+
+def _withdraw_once_polled(runtime: MeterRuntime, kind: str) -> None:
+    """Keep an ignored repair until a whole round of polls has not met its cause."""
+    registry = ir.async_get(runtime.hass)
+    issue = registry.async_get_issue(DOMAIN, _issue_id(runtime, kind))
+    if issue and (not issue.dismissed_version or runtime.refresh_time is not None):
+        async_withdraw(runtime, kind)
+
+
+def _review_history(runtime: MeterRuntime) -> None:
+    """Withdraw what an earlier importer has left, and this one does not know of."""
+    importer, standing = runtime.importer, None
+    if importer and importer.memory.enabled:
+        if importer.obstacle:
+            standing = _issue_id(runtime, importer.obstacle.kind)
+        elif importer.progress != 100:
+            return
+    for issue in _issues_of(runtime.hass, [runtime.subentry.subentry_id]):
+        if issue.issue_id.startswith(HISTORY) and issue.issue_id != standing:
+            ir.async_delete_issue(runtime.hass, DOMAIN, issue.issue_id)
+
+
+def _issues_of(hass: HomeAssistant, subentry_ids: Iterable[str]) -> list[ir.IssueEntry]:
+    # After a restart, the id is all that tells whose a repair is.
+    owners = tuple(subentry_ids)
+    return [
+        issue
+        for issue in ir.async_get(hass).issues.values()
+        if issue.domain == DOMAIN and issue.issue_id.endswith(owners)
+    ]
 
 
 def _issue_id(runtime: MeterRuntime, kind: str) -> str:

@@ -1,9 +1,10 @@
 """The dialogs that mend a meter's repairs."""
 
-from typing import Any
+from collections.abc import Coroutine
+from typing import Any, override
 
 from homeassistant.components.repairs import RepairsFlow, RepairsFlowResult
-from homeassistant.config_entries import ConfigEntryState
+from homeassistant.config_entries import ConfigEntry, ConfigEntryState, ConfigSubentry
 from homeassistant.core import HomeAssistant
 from homeassistant.data_entry_flow import AbortFlow
 from homeassistant.helpers import issue_registry as ir
@@ -15,7 +16,9 @@ from .const import CONF_UNIT_ID, DOMAIN
 from .coordinator import HubEntry
 from .entry_data import find_twin, new_subentry, possible_settings
 from .errors import NeedsOwnLinkError
-from .flows import search
+from .flows import connection, search, swaps
+from .flows.hints import async_hints
+from .flows.job import Job, async_get_hub
 from .markup import plain
 from .meters.errors import MeterError
 from .meters.fields import Pace
@@ -24,7 +27,10 @@ from .runtime import MeterRuntime
 
 
 class MeterRepairFlow(RepairsFlow):
-    """Asks for confirmation, then accepts lower counters or adds the new meter."""
+    """Asks for confirmation, then accepts lower counters or places the other meter."""
+
+    _job: Job[Any] | None = None
+    _moves: connection.Moves
 
     def __init__(self, kind: str, entry_id: str, subentry_id: str) -> None:
         self._kind = kind
@@ -50,15 +56,15 @@ class MeterRepairFlow(RepairsFlow):
         errors = {}
         if user_input is not None:
             runtime = entry.runtime_data.meters[self._subentry_id]
-            mend = (
-                _accept_counters if self._kind == issues.COUNTER_LOWER else _add_meter
-            )
             try:
-                await mend(runtime)
+                if self._kind != issues.COUNTER_LOWER:
+                    return await self._async_place_meter(runtime)
+                await self._async_run(_accept_counters(runtime), entry)
+                return self.async_create_entry(data={})
+            except NeedsOwnLinkError as error:
+                raise AbortFlow(error.reason, plain(error.details)) from error
             except BusError, MeterError:
                 errors["base"] = "meter_unreachable"
-            else:
-                return self.async_create_entry(data={})
         return self.async_show_form(
             step_id="confirm",
             data_schema=vol.Schema({}),
@@ -66,32 +72,87 @@ class MeterRepairFlow(RepairsFlow):
             errors=errors,
         )
 
+    async def async_step_move(
+        self, user_input: dict[str, Any] | None = None
+    ) -> RepairsFlowResult:
+        """Offer to move hubs that have swapped places, all at once."""
+        if user_input is None:
+            lines = (
+                plain({"hub": hub.title, "place": swaps.place_name(data)})
+                for hub, data in self._moves.items()
+            )
+            moves = "\n".join("- {hub} → {place}".format_map(line) for line in lines)
+            return self.async_show_form(
+                step_id="move",
+                data_schema=vol.Schema({}),
+                description_placeholders={"moves": moves},
+            )
+        hubs = [async_get_hub(self.hass, hub.entry_id) for hub in self._moves]
+        if any(map(connection.is_working, hubs)):
+            return self.async_abort(reason="no_longer_applies")
+        work = connection.async_move(self.hass, self._moves, lambda share: None)
+        try:
+            await self._async_run(work, *hubs)
+        except BusError, MeterError:
+            return self.async_abort(reason="not_moved")
+        return self.async_create_entry(data={})
+
+    @override
+    def async_remove(self) -> None:
+        if self._job:
+            self._job.cancel()
+
+    async def _async_run[T](
+        self, work: Coroutine[Any, Any, T], *hubs: ConfigEntry
+    ) -> T:
+        self._job = job = Job(self.hass, work, *hubs)
+        return await job.finish()
+
+    async def _async_place_meter(self, runtime: MeterRuntime) -> RepairsFlowResult:
+        hass, hub = self.hass, runtime.entry
+        if moves := await swaps.async_find_swap(hass, hub):
+            self._moves = moves
+            return await self.async_step_move()
+        unit_id = runtime.subentry.data[CONF_UNIT_ID]
+        work = search.find_meter(
+            hass, possible_settings(hub.data), unit_id, None, lambda share: None
+        )
+        profile = (await self._async_run(work, hub)).meters[unit_id]
+        if twin := find_twin(hass, hub, unit_id, profile.identity):
+            return await self._async_explain_twin(hub, twin)
+        meter = new_subentry(unit_id, profile)
+        hass.config_entries.async_add_subentry(hub, meter)
+        if hints := await async_hints(hass, [(meter.title, profile)]):
+            # Only an abort has a text of its own here.
+            issues.async_withdraw(runtime, self._kind)
+            shown = plain({"names": meter.title}) | {"hints": hints}
+            raise AbortFlow("added_with_hints", shown)
+        return self.async_create_entry(data={})
+
+    async def _async_explain_twin(
+        self, hub: ConfigEntry, twin: ConfigSubentry
+    ) -> RepairsFlowResult:
+        if (owner := swaps.hub_of(self.hass, twin)) is hub:
+            return self.async_create_entry(data={})
+        if connection.is_working(owner) or connection.is_working(hub):
+            # The hubs are where they belong, so it is the meter that was moved.
+            raise AbortFlow("already_configured", plain({"name": twin.title}))
+        place = swaps.place_name(await swaps.async_lasting_place(self.hass, hub))
+        shown = {"name": twin.title, "hub": owner.title, "place": place}
+        raise AbortFlow("other_hub", plain(shown))
+
 
 async def _accept_counters(runtime: MeterRuntime) -> None:
     poller = runtime.poller
     # The user agrees to what the meter shows now.
     await runtime.async_poll(Pace.ENERGY)
+    if runtime.entry.state is not ConfigEntryState.LOADED:
+        raise AbortFlow("no_longer_applies")
     if poller.health is not Health.ANSWERING:
         raise MeterError("no_reply")
     if poller.guard.disputed:
         fallen = poller.guard.fallen.items()
         poller.accept({f: fall.reading for f, fall in fallen if fall.readings > 1})
-
-
-async def _add_meter(runtime: MeterRuntime) -> None:
-    hass, hub = runtime.hass, runtime.entry
-    unit_id = runtime.subentry.data[CONF_UNIT_ID]
-    try:
-        found = await search.find_meter(
-            hass, possible_settings(hub.data), unit_id, None, lambda share: None
-        )
-    except NeedsOwnLinkError as error:
-        raise AbortFlow(error.reason, plain(error.details)) from error
-    profile = found.meters[unit_id]
-    if not (twin := find_twin(hass, hub, unit_id, profile.identity)):
-        hass.config_entries.async_add_subentry(hub, new_subentry(unit_id, profile))
-    elif twin.subentry_id not in hub.subentries:
-        raise AbortFlow("already_configured", plain({"name": twin.title}))
 
 
 async def async_create_fix_flow(

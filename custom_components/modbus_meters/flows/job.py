@@ -4,34 +4,74 @@ import asyncio
 from collections.abc import Coroutine
 from typing import Any
 
-from homeassistant.core import HomeAssistant
+from homeassistant.config_entries import ConfigEntry
+from homeassistant.core import HomeAssistant, callback
 from homeassistant.data_entry_flow import AbortFlow, FlowHandler, FlowResult
+from homeassistant.util.hass_dict import HassKey
 
+from ..bus.ports import PySerialMissingError
 from ..const import DOMAIN
+from ..meters.errors import MeterError
 
 PATIENCE = 30
 """Browsers and proxies give up on a form that takes much longer than this."""
 
+_RUNNING: HassKey[dict[asyncio.Task[Any], tuple[ConfigEntry, ...]]] = HassKey(
+    f"{DOMAIN}_jobs"
+)
+
+
+@callback
+def async_get_hub(hass: HomeAssistant, entry_id: str) -> ConfigEntry:
+    """Return a flow's hub, or end the flow: Home Assistant lets it outlive its hub."""
+    if not (hub := hass.config_entries.async_get_entry(entry_id)):
+        raise AbortFlow("hub_removed")
+    return hub
+
+
+async def async_end_jobs(hass: HomeAssistant, hub: ConfigEntry) -> None:
+    """Stop all work for a hub, and return when it has let go of its ports."""
+    running = hass.data.get(_RUNNING, {})
+    if tasks := [t for t, hubs in running.items() if hub in hubs and t.cancel()]:
+        await asyncio.wait(tasks)
+
 
 class Job[T]:
-    """Work on a line, which ends when its dialog is closed."""
+    """Work on a line, which ends when its dialog is closed or its hub deleted."""
 
-    def __init__(self, hass: HomeAssistant, work: Coroutine[Any, Any, T]) -> None:
+    def __init__(
+        self, hass: HomeAssistant, work: Coroutine[Any, Any, T], *hubs: ConfigEntry
+    ) -> None:
+        self._hass = hass
+        self._hubs = hubs
         # Work that ended at once would hand the form's input on to the next step.
         self._task = hass.async_create_background_task(
             work, f"{DOMAIN} search", eager_start=False
         )
+        running = hass.data.setdefault(_RUNNING, {})
+        running[self._task] = hubs
+        self._task.add_done_callback(running.pop)
 
     async def ends_soon(self) -> bool:
         """Wait for a while, and return whether the work is done."""
         await asyncio.wait([self._task], timeout=PATIENCE)
-        if self._task.cancelled():
-            raise AbortFlow("cancelled")
         return self._task.done()
+
+    async def finish(self) -> T:
+        """Wait for work that is too short for a progress bar, and return its result."""
+        await asyncio.wait([self._task])
+        return self.result()
 
     def result(self) -> T:
         """Return what the work returned, or raise what it raised."""
-        return self._task.result()
+        for hub in self._hubs:
+            async_get_hub(self._hass, hub.entry_id)
+        if self._task.cancelled():
+            raise AbortFlow("cancelled")
+        try:
+            return self._task.result()
+        except PySerialMissingError as error:
+            raise MeterError("pyserial_missing") from error
 
     def cancel(self) -> None:
         """Stop the work."""

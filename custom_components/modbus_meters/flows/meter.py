@@ -5,10 +5,13 @@ from typing import Any, override
 
 from homeassistant.config_entries import (
     SOURCE_RECONFIGURE,
+    ConfigEntry,
+    ConfigSubentry,
     ConfigSubentryFlow,
     SubentryFlowResult,
 )
 from homeassistant.const import CONF_NAME
+from homeassistant.data_entry_flow import AbortFlow
 
 from ..bus.errors import BusError
 from ..const import CONF_FAMILY, CONF_UNIT_ID
@@ -29,7 +32,8 @@ from ..meters.meter import Profile
 from ..meters.poller import OtherMeterError
 from ..meters.registry import FAMILIES
 from . import schemas, search, wording
-from .job import Job
+from .hints import async_hints
+from .job import Job, async_get_hub
 
 _FORMS = {
     "manual": schemas.NEW_METER,
@@ -105,7 +109,7 @@ class MeterFlow(ConfigSubentryFlow):
             return self._show_form("scan", MeterError("nothing_found"))
         candidates = possible_settings(entry.data)
         work = search.scan(self.hass, candidates, free, self.async_update_progress)
-        self._job = Job(self.hass, work)
+        self._job = Job(self.hass, work, entry)
         return await self.async_step_scanning()
 
     async def async_step_scanning(
@@ -145,6 +149,16 @@ class MeterFlow(ConfigSubentryFlow):
         if self._job:
             self._job.cancel()
 
+    @override
+    def _get_entry(self) -> ConfigEntry:
+        return async_get_hub(self.hass, self.handler[0])
+
+    @override
+    def _get_reconfigure_subentry(self) -> ConfigSubentry:
+        if self.context["subentry_id"] not in self._get_entry().subentries:
+            raise AbortFlow("meter_removed")
+        return super()._get_reconfigure_subentry()
+
     @property
     def _found(self) -> search.Findings:
         """Return what the search found, or raise why it failed."""
@@ -164,21 +178,30 @@ class MeterFlow(ConfigSubentryFlow):
 
     async def _async_detect(self, user_input: dict[str, Any]) -> SubentryFlowResult:
         self._input = user_input
+        entry = self._get_entry()
         work = search.find_meter(
             self.hass,
-            possible_settings(self._get_entry().data),
+            possible_settings(entry.data),
             user_input[CONF_UNIT_ID],
             FAMILIES.get(user_input.get(CONF_FAMILY, "")),
             self.async_update_progress,
         )
-        self._job = Job(self.hass, work)
+        self._job = Job(self.hass, work, entry)
         if await self._job.ends_soon():
             return await self.async_step_detected()
         return await self.async_step_detecting()
 
     async def _async_add(self, names: Mapping[int, str]) -> SubentryFlowResult:
         new = self._only_new({n: self._found.meters[n] for n in names})
-        *others, last = (new_subentry(n, new[n], names[n]) for n in new)
+        meters = [new_subentry(n, new[n], names[n]) for n in new]
+        titles = [meter.title for meter in meters]
+        *others, last = meters
+        description = "several" if others else None
+        shown = plain({"names": ", ".join(titles)})
+        if hints := await async_hints(
+            self.hass, zip(titles, new.values(), strict=True)
+        ):
+            description, shown["hints"] = "added_with_hints", hints
         entry = self._get_entry()
         # A running hub would reload for each change, and a failed one for none.
         async with hub_paused(self.hass, entry):
@@ -189,10 +212,8 @@ class MeterFlow(ConfigSubentryFlow):
             title=last.title,
             data=last.data,
             unique_id=last.unique_id,
-            description="several" if others else None,
-            description_placeholders=plain(
-                {"names": ", ".join(meter.title for meter in (*others, last))}
-            ),
+            description=description,
+            description_placeholders=shown,
         )
 
     async def _async_update_meter(self, unit_id: int, name: str) -> SubentryFlowResult:
@@ -202,13 +223,18 @@ class MeterFlow(ConfigSubentryFlow):
         twin = find_twin(self.hass, entry, unit_id, profile.identity)
         if not same or twin not in (None, subentry):
             raise OtherMeterError(profile.identity)
+        title = name or subentry.title
+        hints = await async_hints(self.hass, [(title, profile)])
         async with hub_paused(self.hass, entry):
-            return self.async_update_and_abort(
+            self.hass.config_entries.async_update_subentry(
                 entry,
-                subentry,
-                title=name or subentry.title,
-                data_updates=meter_data(unit_id, profile),
+                self._get_reconfigure_subentry(),
+                title=title,
+                data=subentry.data | meter_data(unit_id, profile),
             )
+        return self.async_abort(
+            reason="reconfigure_successful", description_placeholders={"hints": hints}
+        )
 
     def _settle(self) -> None:
         """Replace what is automatic with the settings that were found."""

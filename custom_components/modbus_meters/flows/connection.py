@@ -1,0 +1,180 @@
+"""Checks a hub's connection, and moves hubs to other ones."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import AsyncExitStack
+from pathlib import PurePath
+from typing import Any
+
+from homeassistant.config_entries import ConfigEntry, ConfigEntryState
+from homeassistant.const import CONF_DEVICE, CONF_HOST, CONF_PORT, CONF_TYPE
+from homeassistant.core import HomeAssistant
+
+from .. import port_urls
+from ..bus.errors import NoReplyError, RefusedError
+from ..bus.settings import LinkSettings
+from ..claims import CONF_DISPLACED, async_displacer, async_hubs_at
+from ..const import CONF_ECHO, CONF_SHARED_CONNECTION, CONF_UNIT_ID, TYPE_SERIAL
+from ..coordinator import HubEntry
+from ..entry_data import possible_settings, settled_data, stored_profile, used_unit_ids
+from ..errors import NeedsOwnLinkError
+from ..lines import hub_paused, usable_settings, use_line
+from ..meters import detection
+from ..meters.errors import MeterError
+from ..meters.meter import Identity
+from ..meters.poller import Health
+from ..meters.registry import FAMILIES
+from . import search
+
+type Moves = Mapping[ConfigEntry, Mapping[str, Any]]
+"""The new data of each hub."""
+
+
+def title(data: Mapping[str, Any]) -> str:
+    """Return what a hub is called until the user names it."""
+    if data[CONF_TYPE] == TYPE_SERIAL:
+        device: str = data[CONF_DEVICE]
+        is_url = port_urls.is_url(device)
+        return port_urls.short_name(device) if is_url else PurePath(device).name
+    host = f"[{data[CONF_HOST]}]" if ":" in data[CONF_HOST] else data[CONF_HOST]
+    return f"{host}:{data[CONF_PORT]}"
+
+
+def is_working(hub: HubEntry) -> bool:
+    """Return whether any of a hub's own meters answers it."""
+    return hub.state is ConfigEntryState.LOADED and any(
+        meter.poller.health is Health.ANSWERING
+        for meter in hub.runtime_data.meters.values()
+    )
+
+
+def check_sharing(data: Mapping[str, Any], hub: ConfigEntry | None) -> None:
+    """Raise if a hub cannot do with, or without, the shared connection."""
+    if not data.get(CONF_SHARED_CONNECTION):
+        if port_urls.is_url(data.get(CONF_DEVICE, "")):
+            raise MeterError("url_needs_shared")
+        return
+    if data.get(CONF_ECHO):
+        raise MeterError("shared_echo")
+    for meter in hub.subentries.values() if hub else ():
+        if FAMILIES[stored_profile(meter).identity.family].needs_own_link:
+            raise NeedsOwnLinkError(meter.title)
+
+
+async def async_open_port(hass: HomeAssistant, data: Mapping[str, Any]) -> None:
+    """Raise unless a port or gateway can be opened."""
+    settings, *_ = await usable_settings(hass, possible_settings(data))
+    async with use_line(hass, settings) as scheduler:
+        await scheduler.link.open()
+
+
+async def async_check_new(hass: HomeAssistant, data: Mapping[str, Any]) -> None:
+    """Raise unless a new hub can have a connection."""
+    check_sharing(data, None)
+    if others := await async_hubs_at(hass, data):
+        raise _taken_by(others[0])
+    await async_open_port(hass, data)
+
+
+async def async_move(
+    hass: HomeAssistant, moves: Moves, progress: search.Progress
+) -> None:
+    """Give hubs other connections if all of these work, or else change nothing.
+
+    A hub can take the place of one that reaches none of its meters there, by showing
+    that a meter there is its own.
+    """
+    rivals = {hub: await _async_rivals(hass, hub, data) for hub, data in moves.items()}
+    displaced = {rival for others in rivals.values() for rival in others} - {*moves}
+    async with AsyncExitStack() as pauses:
+        # In one order, or two dialogs could each wait for the other.
+        for hub in sorted({*moves, *displaced}, key=lambda hub: hub.entry_id):
+            await pauses.enter_async_context(hub_paused(hass, hub))
+        settled = {
+            hub: await _async_try(hass, hub, data, rivals[hub], progress)
+            for hub, data in moves.items()
+        }
+        entries = hass.config_entries
+        for hub, data in settled.items():
+            data.pop(CONF_DISPLACED, None)
+            renamed = hub.title != title(hub.data)
+            entries.async_update_entry(
+                hub, data=data, title=hub.title if renamed else title(data)
+            )
+        for hub in displaced:
+            if entries.async_get_entry(hub.entry_id):
+                entries.async_update_entry(hub, data={**hub.data, CONF_DISPLACED: True})
+
+
+async def _async_rivals(
+    hass: HomeAssistant, hub: ConfigEntry, data: Mapping[str, Any]
+) -> list[ConfigEntry]:
+    """Return the hubs that would lose their place, or raise if one cannot."""
+    check_sharing(data, hub)
+    rivals = [
+        other
+        for other in await async_hubs_at(hass, data)
+        if other is not hub and not await async_displacer(hass, other)
+    ]
+    for rival in rivals:
+        if is_working(rival) or not hub.subentries:
+            raise _taken_by(rival)
+    return rivals
+
+
+async def _async_try(
+    hass: HomeAssistant,
+    hub: ConfigEntry,
+    data: Mapping[str, Any],
+    rivals: Sequence[ConfigEntry],
+    progress: search.Progress,
+) -> dict[str, Any]:
+    """Open the port. If there are meters, one has to answer, which settles it."""
+    if not hub.subentries:
+        await async_open_port(hass, data)
+        return dict(data)
+    try:
+        found = await search.find_settings(
+            hass, possible_settings(data), used_unit_ids(hub), progress
+        )
+    except NoReplyError as error:
+        if rivals:
+            raise _taken_by(rivals[0]) from error
+        raise
+    if rivals and not await _async_finds_own_meter(hass, hub, found, rivals):
+        raise _taken_by(rivals[0])
+    return settled_data(data, found)
+
+
+async def _async_finds_own_meter(
+    hass: HomeAssistant,
+    hub: ConfigEntry,
+    settings: LinkSettings,
+    rivals: Sequence[ConfigEntry],
+) -> bool:
+    # Without serial numbers, one meter can pass for that of either hub.
+    theirs = [meter for rival in rivals for meter in _meters(rival)]
+    async with use_line(hass, settings) as scheduler:
+        for unit_id, own in _meters(hub):
+            try:
+                found = await detection.identify(
+                    scheduler, unit_id, [FAMILIES[own.family]]
+                )
+            except MeterError, NoReplyError, RefusedError:
+                continue
+            if own.is_same_meter(found) and not any(
+                address == unit_id and other.is_same_meter(found)
+                for address, other in theirs
+            ):
+                return True
+    return False
+
+
+def _meters(hub: ConfigEntry) -> list[tuple[int, Identity]]:
+    return [
+        (meter.data[CONF_UNIT_ID], stored_profile(meter).identity)
+        for meter in hub.subentries.values()
+    ]
+
+
+def _taken_by(hub: ConfigEntry) -> MeterError:
+    return MeterError("already_configured", name=hub.title)

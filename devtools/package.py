@@ -2,12 +2,13 @@
 
 import argparse
 from collections.abc import Iterator
-import json
 from pathlib import Path
 import stat
 from zipfile import ZIP_DEFLATED, ZipFile, ZipInfo
 
-from . import INTEGRATION, ROOT
+from . import DOMAIN, INTEGRATION, ROOT
+
+NAME = f"{DOMAIN}.zip"
 
 
 def _files(integration: Path) -> Iterator[tuple[str, Path]]:
@@ -20,15 +21,14 @@ def _files(integration: Path) -> Iterator[tuple[str, Path]]:
 
 
 def build_zip(folder: Path, integration: Path = INTEGRATION) -> Path:
-    """Write the zip as HACS expects it, with the manifest at the top."""
-    name: str = json.loads((ROOT / "hacs.json").read_bytes())["filename"]
+    """Write the zip, which is unpacked into the integration's folder by hand."""
     folder.mkdir(parents=True, exist_ok=True)
-    with ZipFile(folder / name, "w") as archive:
+    with ZipFile(folder / NAME, "w") as archive:
         for member, path in sorted(_files(integration)):
             info = ZipInfo(member, date_time=(1980, 1, 1, 0, 0, 0))
             info.external_attr = (stat.S_IFREG | 0o644) << 16
             archive.writestr(info, path.read_bytes(), ZIP_DEFLATED)
-    return folder / name
+    return folder / NAME
 
 
 def main() -> None:

@@ -55,9 +55,11 @@ _DISABLED_MARKETPLACE: dict[str, Any] = {
     "created_at": _EPOCH,
     "modified_at": _EPOCH,
 }
+# Adding a custom repository takes an account, and a stand-in accepts any.
+_CONNECTED = {"disabled_by": None, "data": {"token": "stand-in"}}
 
 
-def write_configuration(folder: Path, port: int) -> None:
+def write_configuration(folder: Path, port: int, *, marketplace: bool = False) -> None:
     """Fill a configuration folder, in which only the owner is left to create."""
     configuration = {
         "homeassistant": _CORE,
@@ -77,4 +79,5 @@ def write_configuration(folder: Path, port: int) -> None:
     store("http", 1, 1, server_host=[HOST], server_port=port)
     # These steps would add weather, radio and speech services.
     store("onboarding", 4, 1, done=["core_config", "analytics", "integration"])
-    store("core.config_entries", 1, 5, entries=[_DISABLED_MARKETPLACE])
+    entry = _DISABLED_MARKETPLACE | (_CONNECTED if marketplace else {})
+    store("core.config_entries", 1, 5, entries=[entry])

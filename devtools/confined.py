@@ -3,7 +3,9 @@
 This is run by path, which keeps the checkout out of Home Assistant's imports.
 """
 
+from dataclasses import replace
 import errno
+from importlib import import_module
 import os
 import signal
 import socket
@@ -44,6 +46,13 @@ def _keep_to_loopback(event: str, args: tuple[Any, ...]) -> None:
             raise OSError(errno.EACCES, f"This instance may not use {host!r}")
 
 
+def _redirect_marketplace(url: str) -> None:
+    """Replace every host that the Marketplace knows, which the oldest release lacks."""
+    profiles = import_module("homeassistant.components.marketplace.profiles")
+    urls = {name: f"{url}/{name}" for name in ("api", "github", "raw", "catalog")}
+    profiles.PROFILES[profiles.DEFAULT_PROFILE] = replace(profiles.GITHUB, **urls)
+
+
 def _stop_when_input_ends() -> None:
     os.read(sys.stdin.fileno(), 1)
     os.kill(os.getpid(), signal.SIGTERM)
@@ -51,6 +60,8 @@ def _stop_when_input_ends() -> None:
 
 if __name__ == "__main__":
     sys.addaudithook(_keep_to_loopback)
+    if stand_in := os.environ.get("MARKETPLACE_STAND_IN"):
+        _redirect_marketplace(stand_in)
     Thread(target=_stop_when_input_ends, daemon=True).start()
     with patch.object(aiohttp_client, "_async_make_resolver", lambda hass: NoNames()):
         sys.exit(home_assistant.main())

@@ -4,6 +4,7 @@ import asyncio
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass
+import os
 from pathlib import Path
 import re
 import socket
@@ -76,11 +77,19 @@ class Instance:
 
 @asynccontextmanager
 async def run_home_assistant(
-    python: Path, folder: Path, *, port: int = 0, skip_pip: bool = True
+    python: Path,
+    folder: Path,
+    *,
+    port: int = 0,
+    skip_pip: bool = True,
+    marketplace: str = "",
 ) -> AsyncIterator[Instance]:
-    """Configure and run Home Assistant in a folder that has only the integration."""
+    """Configure and run Home Assistant in a folder that has only the integration.
+
+    The Marketplace is off, unless it is given the URL of a stand-in for its hosts.
+    """
     port = port or free_port()
-    write_configuration(folder, port)
+    write_configuration(folder, port, marketplace=bool(marketplace))
     log = folder / "output.log"
     with log.open("wb") as output:
         process = await asyncio.create_subprocess_exec(
@@ -88,6 +97,7 @@ async def run_home_assistant(
             *("--config", folder, "--log-no-color"),
             *(["--skip-pip"] if skip_pip else []),
             cwd=folder,
+            env=os.environ | {"MARKETPLACE_STAND_IN": marketplace},
             stdin=subprocess.PIPE,
             stdout=output,
             stderr=output,

@@ -1,4 +1,4 @@
-"""The release zip and a clone, installed as a user would."""
+"""The release zip, a clone and the bare repository, installed as a user would."""
 
 from importlib.metadata import version
 import json
@@ -13,6 +13,7 @@ import pytest
 from devtools import DOMAIN, INTEGRATION, ROOT
 from devtools.hubs import add_hub
 from devtools.instance import environment, run_home_assistant
+from devtools.marketplace import REPOSITORY, serve_repository
 from devtools.package import build_zip
 from simulator.counters import Flow
 from simulator.load import IDLE
@@ -77,6 +78,7 @@ def copy_from_clone(scratch, target):
         pytest.param(
             copy_from_clone, "oldest", {"pymodbus", "pyserial"}, id="git-oldest"
         ),
+        pytest.param(unpack_zip, "oldest", {"pyserial"}, id="beside-pymodbus"),
         # This Home Assistant cannot start without pyserial.
         pytest.param(unpack_zip, "newest", {"pymodbus"}, id="zip-newest"),
     ],
@@ -99,6 +101,34 @@ async def test_it_loads_and_reads_a_meter(
         energy = await instance.client.state(meter.entity_ids["energy_import"])
 
     assert missing <= installed(python)
+    assert float(energy["state"]) == pytest.approx(
+        true.lifetime.total(Flow.IMPORT) / 1000, abs=0.001
+    )
+    assert instance.problems() == []
+
+
+async def test_the_marketplace_installs_it_without_a_release(tmp_path):
+    site = Site([METER], loads={METER: IDLE})
+    [true] = site.specs
+    async with (
+        site.serve() as [endpoint],
+        serve_repository() as url,
+        run_home_assistant(
+            environment("newest"), tmp_path, marketplace=url
+        ) as instance,
+    ):
+        command = instance.client.command
+        await command("marketplace/warning/accept")
+        await command(
+            "marketplace/repositories/add",
+            repository=REPOSITORY,
+            category="integration",
+        )
+        [listed] = await command("marketplace/repositories/list")
+        await command("marketplace/repository/install", repository=listed["id"])
+        meter = (await add_hub(instance.client, endpoint))[METER]
+        energy = await instance.client.state(meter.entity_ids["energy_import"])
+
     assert float(energy["state"]) == pytest.approx(
         true.lifetime.total(Flow.IMPORT) / 1000, abs=0.001
     )

@@ -15,6 +15,9 @@ from .meter import ILLEGAL_FUNCTION
 from .timers import Timers
 
 VENDOR_FUNCTIONS = frozenset({0x44, 0x45})
+WORD_READS = frozenset({0x03, 0x04})
+BAD_CHECKSUM = 0x09
+"""Tasmota's own exception code."""
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -25,6 +28,7 @@ class Transaction:
     unit: int
     request: bytes
     write: Callable[[bytes], None]
+    hang_up: Callable[[], None] = lambda: None
 
     def refuse(self, code: int) -> None:
         """Answer with an exception of the gateway's own."""
@@ -42,11 +46,17 @@ class Gateway:
         reports_timeout: bool,
         vendor_functions: Literal["pass", "refuse", "ignore"],
         restamps_late: bool,
+        retries: int = 0,
+        hangs_up_on_timeout: bool = False,
+        words_only: bool = False,
     ) -> None:
         self.timeout = timeout
         self.reports_timeout = reports_timeout
         self.vendor_functions = vendor_functions
         self.restamps_late = restamps_late
+        self.retries = retries
+        self.hangs_up_on_timeout = hangs_up_on_timeout
+        self.words_only = words_only
         self._line = line
         self._queue: deque[Transaction] = deque()
         self._current: Transaction | None = None
@@ -74,13 +84,16 @@ class Gateway:
         self._current = None
         if not self._queue or self._waits_for_line(self._send_next):
             return
-        self._current = current = self._queue.popleft()
+        self._current = self._queue.popleft()
+        self._send(self._current, self.retries)
+
+    def _send(self, current: Transaction, retries: int) -> None:
         frame = encode(self._line.framing, current.unit, current.request)
         end = self._line.send(frame, partial(self._heard, current))
         if current.unit == BROADCAST:
             self._timers.call_at(end, self._send_next)
         else:
-            self._timers.call_at(end + self.timeout, self._give_up)
+            self._timers.call_at(end + self.timeout, self._give_up, current, retries)
 
     def _waits_for_line(self, then: Callable[[], None]) -> bool:
         now = asyncio.get_running_loop().time()
@@ -89,12 +102,18 @@ class Gateway:
         self._timers.call_at(free, then)
         return True
 
-    def _give_up(self) -> None:
+    def _give_up(self, current: Transaction, retries: int) -> None:
         # A reply that began in time is heard out.
-        if self._waits_for_line(self._give_up):
+        if self._waits_for_line(partial(self._give_up, current, retries)):
             return
-        if self._current and self.reports_timeout:
-            self._current.refuse(EXCEPTION_CODES[Fault.GATEWAY_TARGET])
+        if retries:
+            self._send(current, retries - 1)
+            return
+        if self.reports_timeout:
+            current.refuse(EXCEPTION_CODES[Fault.GATEWAY_TARGET])
+        if self.hangs_up_on_timeout:
+            current.hang_up()
+            self._queue = deque(t for t in self._queue if t.write != current.write)
         self._send_next()
 
     def _heard(self, cause: Transaction, burst: Burst, last: bool) -> None:
@@ -104,6 +123,18 @@ class Gateway:
         number = owner.number
         if burst.foreign and not self.restamps_late:
             number ^= 0x8000
-        owner.write(burst.shape(encode_tcp(number, burst.unit, burst.pdu)))
+        pdu = _as_words(owner.request, burst.pdu) if self.words_only else burst.pdu
+        owner.write(burst.shape(encode_tcp(number, burst.unit, pdu)))
         if last and owner is self._current:
             self._send_next()
+
+
+def _as_words(request: bytes, reply: bytes) -> bytes:
+    """Return what a gateway makes of a reply if it counts two bytes a register."""
+    if reply[0] not in WORD_READS:
+        return reply
+    size = 2 * int.from_bytes(request[3:5])
+    if len(reply) - 2 > size:
+        # It stops listening early, and takes data for the checksum.
+        return exception(request, BAD_CHECKSUM)
+    return bytes([reply[0], size & 0xFF]) + reply[2:].ljust(size, b"\0")

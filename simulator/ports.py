@@ -5,7 +5,7 @@ from contextlib import ExitStack, suppress
 import os
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Literal, Self, cast, override
+from typing import Any, Literal, Self, cast, override
 
 from .framing import MBAP
 from .gateway import Gateway, Transaction
@@ -16,6 +16,18 @@ from .uart import Uart
 GARBAGE = bytes.fromhex("00 f8 80 fe 78 00 e0 9e 80")
 GARBAGE_DELAY = 0.05
 LONGEST_PDU = 253
+
+GATEWAYS: dict[str, dict[str, Any]] = {
+    "mbusd": {
+        "retries": 3,
+        "reports_timeout": True,
+        "hangs_up_on_garbage": True,
+        "idle_timeout": 60,
+    },
+    "modbus-proxy": {"timeout": 10, "retries": 1, "hangs_up_on_timeout": True},
+    "tasmota": {"words_only": True, "restamps_late": True},
+}
+"""The options of a `TcpPort` that behaves as a program does with stock settings."""
 
 
 class PtyPort:
@@ -116,6 +128,11 @@ class TcpPort:
         reports_timeout: bool = False,
         vendor_functions: Literal["pass", "refuse", "ignore"] = "pass",
         restamps_late: bool = False,
+        retries: int = 0,
+        hangs_up_on_timeout: bool = False,
+        hangs_up_on_garbage: bool = False,
+        idle_timeout: float | None = None,
+        words_only: bool = False,
     ) -> None:
         if framing not in ("tcp", line.framing):
             raise ValueError(f"A line in {line.framing} cannot be passed as {framing}")
@@ -123,12 +140,17 @@ class TcpPort:
         self.framing = framing
         self.port = port
         self.max_connections = max_connections
+        self.hangs_up_on_garbage = hangs_up_on_garbage
+        self.idle_timeout = idle_timeout
         self.gateway = Gateway(
             line,
             timeout=timeout,
             reports_timeout=reports_timeout,
             vendor_functions=vendor_functions,
             restamps_late=restamps_late,
+            retries=retries,
+            hangs_up_on_timeout=hangs_up_on_timeout,
+            words_only=words_only,
         )
         self.connections: set[_Connection] = set()
         self.accepted = 0
@@ -170,6 +192,11 @@ class TcpPort:
         for connection in self.connections:
             connection.dead = True
 
+    def fall_behind(self) -> None:
+        """Keep each reply until the next request, on the connections that are open."""
+        for connection in self.connections:
+            connection.behind = True
+
     def admit(self, connection: _Connection) -> bool:
         """Take a new connection if there is room for it."""
         if self._server is None or len(self.connections) == self.max_connections:
@@ -190,23 +217,31 @@ class _Connection(asyncio.Protocol):
 
     def __init__(self, port: TcpPort) -> None:
         self.dead = False
+        self.behind = False
         self._port = port
         self._buffer = b""
+        self._kept = b""
+        self._idle = Timers()
 
     @override
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self._transport = cast(asyncio.Transport, transport)
         if not self._port.admit(self):
             self._transport.abort()
+        self._restart_idle_time()
 
     @override
     def connection_lost(self, exc: Exception | None) -> None:
         self._port.connections.discard(self)
+        self._idle.cancel()
 
     @override
     def data_received(self, data: bytes) -> None:
         if self.dead:
             return
+        self._restart_idle_time()
+        if self._kept:
+            self._hand_over_kept(data)
         if self._port.framing != "tcp":
             self._port.line.send(data)
             return
@@ -215,12 +250,30 @@ class _Connection(asyncio.Protocol):
             number, protocol, length, unit = MBAP.unpack_from(self._buffer)
             if protocol or not 1 <= length - 1 <= LONGEST_PDU:
                 self._buffer = b""
+                if self._port.hangs_up_on_garbage:
+                    self._transport.close()
                 return
             if len(self._buffer) < (end := MBAP.size + length - 1):
                 return
             request, self._buffer = self._buffer[MBAP.size : end], self._buffer[end:]
-            self._port.gateway.submit(Transaction(number, unit, request, self.write))
+            self._port.gateway.submit(
+                Transaction(number, unit, request, self.write, self._transport.close)
+            )
 
     def write(self, data: bytes) -> None:
-        if not self.dead and not self._transport.is_closing():
+        if self.behind:
+            self._kept += data
+        elif not self.dead and not self._transport.is_closing():
             self._transport.write(data)
+
+    def _hand_over_kept(self, request: bytes) -> None:
+        reply, self._kept = self._kept, b""
+        if self._port.framing == "tcp" and self._port.gateway.restamps_late:
+            reply = request[:2] + reply[2:]
+        self._transport.write(reply)
+
+    def _restart_idle_time(self) -> None:
+        if self._port.idle_timeout is not None:
+            self._idle.cancel()
+            end = asyncio.get_running_loop().time() + self._port.idle_timeout
+            self._idle.call_at(end, self._transport.close)

@@ -20,6 +20,7 @@ from modbus_connection import (
 )
 from tmodbus.exceptions import InvalidResponseError
 
+from .bus.connection_watch import LagWatch
 from .bus.errors import (
     ConnectionLostError,
     DoubtfulReplyError,
@@ -28,10 +29,11 @@ from .bus.errors import (
     NoReplyError,
 )
 from .bus.ledger import Ledger
-from .bus.link import EXCEPTION_FLAG, MAX_PDU_SIZE, Request
+from .bus.line_speed import LineSpeed
+from .bus.link import EXCEPTION_FLAG, Request, is_gateway_report
 from .bus.ports import Reopening
 from .bus.pymodbus_link import NETWORK_ALLOWANCE, SETTLE_TIME, STALL_TIME
-from .bus.settings import LinkSettings, NetworkSettings, SerialSettings
+from .bus.settings import Framing, LinkSettings, NetworkSettings, SerialSettings
 from .const import DOMAIN
 from .port_urls import is_socket
 from .shared_connection import SharedConnection
@@ -40,6 +42,8 @@ _LOGGER = logging.getLogger(__name__)
 
 HUNG_AFTER = 60.0
 """A network connection on which nothing has answered for this long may be dead."""
+GATEWAY_PATIENCE = 2.5
+"""Stock mbusd tries for 2 s. The library hides late replies, so this is not learnt."""
 
 
 class SharedLink:
@@ -51,10 +55,14 @@ class SharedLink:
             settings = NetworkSettings(host="", port=0, framing=settings.framing)
         self.timing = settings.timing
         self.last_sent = self.last_heard = hass.loop.time()
+        self.has_answering_gateway = False
         self._hass = hass
         self._now = hass.loop.time
         self._behind_gateway = isinstance(settings, NetworkSettings)
-        self._ledger = Ledger(self.timing)
+        self._least_wait = GATEWAY_PATIENCE if settings.framing is Framing.TCP else 0
+        self._speed = LineSpeed(settings)
+        self._ledger = Ledger(lambda: self.timing)
+        self._lag_watch = LagWatch()
         self.free_from = self._now() + SETTLE_TIME
         self._silent_since: float | None = None
         self._reopening = Reopening()
@@ -76,15 +84,17 @@ class SharedLink:
             await self.connection.release()
 
     def safe_from(self, request: Request) -> float:
-        """Return the loop time from which a request's reply can be told apart."""
+        """Return the loop time before which a request would be sent in vain."""
         return max(self._ledger.safe_from(request), self.free_from)
 
     async def exchange(self, request: Request, timeout: float) -> bytes:
         """Send a request and return the PDU that surely answers it."""
+        if self._lag_watch.is_risky(request, self._now()):
+            await self._reconnect()
         await self.open()
         if self._behind_gateway:
             # The library does not know how slow the line behind a gateway is.
-            await self.connection.keep_silence(self.timing.silence)
+            await self.connection.keep_silence(self._speed.slowest.silence)
         unit = await self.connection.unit(request.unit_id)
         # Turns are given in order, so the request goes out when the first task ends.
         turn = self._start(self.connection.await_turn())
@@ -96,6 +106,7 @@ class SharedLink:
                 self._ledger.owe(request, self._now())
             raise
         self.last_sent = self._now()
+        self._lag_watch.sent(request, self.last_sent)
         # Were this cancelled with its caller, the next user would talk over the reply.
         self._on_wire = self._start(self._receive(request, reply, timeout))
         await asyncio.wait([self._on_wire])
@@ -104,16 +115,14 @@ class SharedLink:
     async def _receive(
         self, request: Request, reply: asyncio.Task[bytes], timeout: float
     ) -> bytes:
-        wire_time = self.timing.wire_time(
-            len(request.pdu), request.reply_size or MAX_PDU_SIZE
-        )
+        wire_time = self._speed.wire_time(request)
         timeout += STALL_TIME if self.connection.is_local else NETWORK_ALLOWANCE
         try:
-            async with asyncio.timeout(timeout + wire_time):
+            async with asyncio.timeout(max(timeout + wire_time, self._least_wait)):
                 pdu = await reply
         except TimeoutError:
             self._ledger.owe(request, self._now())
-            await self._reconnect_if_hung()
+            await self._note_failure(hangs=self._hangs_after_timeout())
             raise NoReplyError("no reply") from None
         except ModbusConnectionError, OSError:
             self._ledger.owe(request, self._now())
@@ -125,31 +134,45 @@ class SharedLink:
         )
         self._silent_since = None
         try:
-            return self._check(request, pdu)
+            self._check(request, pdu)
         except NoReplyError:
             # The true reply may follow, and must not meet our next request.
             self.free_from = self._now() + STALL_TIME + wire_time
+            await self._note_failure()
             raise
+        self.has_answering_gateway |= is_gateway_report(pdu)
+        self._lag_watch.answered(pdu)
+        self._speed.measure(request, pdu, self.last_heard - self.last_sent)
+        self.timing = self._speed.likely
+        return pdu
 
-    def _check(self, request: Request, pdu: bytes) -> bytes:
+    def _check(self, request: Request, pdu: bytes) -> None:
         now = self.last_heard = self._now()
         if not request.is_answered_by(pdu):
             if pdu:
                 self._ledger.settle(request.unit_id, pdu, now)
+                self._lag_watch.heard_instead(request.unit_id, pdu)
             self._ledger.owe(request, now)
             raise GarbledReplyError("only garbled or foreign bytes came")
         if not self._ledger.claim(request, pdu, now):
             self._ledger.owe_unless_paid(request, now)
             raise DoubtfulReplyError(pdu)
-        return pdu
 
-    async def _reconnect_if_hung(self) -> None:
+    def _hangs_after_timeout(self) -> bool:
         if self._silent_since is None:
             self._silent_since = self._now()
-        elif self._now() - self._silent_since > HUNG_AFTER:
-            self._silent_since = None
-            if not self.connection.is_local:
-                await self.connection.reconnect_if_alone()
+        return self._now() - self._silent_since > HUNG_AFTER
+
+    async def _note_failure(self, *, hangs: bool = False) -> None:
+        self._speed.doubt()
+        if self._lag_watch.lags_after_failure(self._now()) or hangs:
+            await self._reconnect()
+
+    async def _reconnect(self) -> None:
+        self._silent_since = None
+        self._lag_watch = LagWatch()
+        if not self.connection.is_local:
+            await self.connection.reconnect_if_alone()
 
     def _start[T](self, work: Coroutine[Any, Any, T]) -> asyncio.Task[T]:
         task = self._hass.async_create_background_task(work, f"{DOMAIN} exchange")

@@ -62,6 +62,13 @@ class DoubtfulReplyError(NoReplyError):
         self.pdu = pdu
 
 
+class GatewayGaveUpError(NoReplyError):
+    """A gateway has tried for so long that asking again would only hold up others."""
+
+    def __init__(self) -> None:
+        super().__init__("no reply, though the gateway tried for long")
+
+
 class RefusedError(BusError):
     """The device answered with a Modbus exception."""
 

@@ -16,6 +16,7 @@ from .link import EXCEPTION_FLAG, MAX_PDU_SIZE
 from .settings import Framing
 
 LONGEST_FRAME = 2 * (MAX_PDU_SIZE + 2) + 3
+TCP_HEADER_SIZE = 7
 ADDRESSED_PDU_SIZE = 5
 """A function code, an address and one word: read requests and write replies."""
 

@@ -9,8 +9,7 @@ from collections.abc import Callable
 from enum import Enum, auto
 from typing import NamedTuple
 
-from .errors import GATEWAY_CODES
-from .link import EXCEPTION_FLAG, Request, Timing
+from .link import EXCEPTION_FLAG, Request, Timing, is_gateway_report
 
 OVERTAKING_TIME = 5.0
 """For this long, a late reply may even come after the replies to later requests."""
@@ -51,7 +50,7 @@ class _Heard(NamedTuple):
 class _Account:
     """The unanswered requests of one device, and the replies that it gave last."""
 
-    def __init__(self, timing: Timing) -> None:
+    def __init__(self, timing: Callable[[], Timing]) -> None:
         self._timing = timing
         self.debts: deque[_Debt] = deque(maxlen=MOST_DEBTS)
         self._last = _Heard()
@@ -108,7 +107,7 @@ class _Account:
         maybe_late = any(d.cause is _Cause.UNANSWERED for d in self._fitting(pdu))
         if maybe_late or pdu == last.pdu:
             lag = LAG_AFTER_LATE if maybe_late else LAG_AFTER_COPY
-            self._reserved = (request, now + lag + self._timing.byte * len(pdu))
+            self._reserved = (request, now + lag + self._timing().byte * len(pdu))
         if passed_on or pdu == last.pdu:
             self.suspect(request, _Cause.REPEATED, now)
         return True
@@ -156,7 +155,7 @@ class _Account:
 class Ledger:
     """What each device on a line may still send."""
 
-    def __init__(self, timing: Timing) -> None:
+    def __init__(self, timing: Callable[[], Timing]) -> None:
         self._accounts = defaultdict[int, _Account](lambda: _Account(timing))
 
     def owe(self, request: Request, now: float) -> None:
@@ -178,7 +177,7 @@ class Ledger:
 
     def claim(self, request: Request, pdu: bytes, now: float) -> bool:
         """Book a reply of the right shape; return whether it is surely ours."""
-        if _is_refusal(pdu) and pdu[1] in GATEWAY_CODES:
+        if is_gateway_report(pdu):
             # The gateway has given up, but the device may still answer.
             self.owe(request, now)
             return True

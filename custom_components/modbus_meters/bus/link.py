@@ -3,8 +3,15 @@
 from dataclasses import dataclass
 from typing import Protocol
 
+from .errors import GATEWAY_CODES
+
 EXCEPTION_FLAG = 0x80
 MAX_PDU_SIZE = 253
+
+
+def is_gateway_report(pdu: bytes) -> bool:
+    """Return whether a PDU is a gateway's word that it got no reply."""
+    return bool(pdu[0] & EXCEPTION_FLAG) and pdu[1] in GATEWAY_CODES
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,12 +60,17 @@ class Link(Protocol):
     """Carries one request at a time, and opens itself when needed."""
 
     timing: Timing
+    """Behind a gateway it is an estimate, which follows what the link has seen."""
     last_sent: float
     """The loop time at which the latest request went out."""
     last_heard: float
     """The loop time at which the latest bytes came in."""
     free_from: float
     """The loop time from which the line has been silent for long enough."""
+
+    @property
+    def has_answering_gateway(self) -> bool:
+        """Return whether a Modbus TCP gateway has told us of a silent device."""
 
     async def open(self) -> None:
         """Open the port unless it is open, or raise `PortError`."""
@@ -70,7 +82,7 @@ class Link(Protocol):
         """
 
     def safe_from(self, request: Request) -> float:
-        """Return the loop time from which a request's reply can be told apart."""
+        """Return the loop time before which a request would be sent in vain."""
 
     async def close(self) -> None:
         """Release the port."""

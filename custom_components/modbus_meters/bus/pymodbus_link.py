@@ -5,20 +5,23 @@ closes the port for all when one device is silent, and has one timeout for all.
 """
 
 import asyncio
-from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 import logging
 from typing import override
 
+from .connection_watch import HangWatch, LagWatch
 from .errors import (
     ConnectionLostError,
     DoubtfulReplyError,
     GarbledReplyError,
+    GatewayGaveUpError,
     NoReplyError,
 )
-from .framing import LONGEST_FRAME, STREAMS, Frame
+from .framing import LONGEST_FRAME, STREAMS, TCP_HEADER_SIZE, Frame
+from .gateway_queue import GatewayQueue
 from .ledger import Ledger
-from .link import MAX_PDU_SIZE, Request
+from .line_speed import LineSpeed
+from .link import Request
 from .ports import Reopening, close_port, open_port
 from .settings import Framing, LinkSettings, NetworkSettings, SerialSettings
 
@@ -32,7 +35,6 @@ LONGEST_EXCHANGE = 12.0
 """Ends the wait on a line that never falls silent; a full frame at 300 baud fits."""
 SETTLE_TIME = 0.3
 """Lets the reply to a request from before a reload pass."""
-HUNG_AFTER_TIMEOUTS = 3
 WRITE_WORD = 0x06
 
 
@@ -44,19 +46,22 @@ class _Exchange:
     echo_pending: bool
     reply: asyncio.Future[bytes | None]
     """The PDU, which is empty after a timeout, or None if the port went away."""
-    deadline: float
-    latest_deadline: float
+    allowed: float
+    """The seconds that it may take once its turn has come."""
+    due: float
     heard: bytes = b""
+    late_size: int = 0
+    """How many of the bytes that were heard name an earlier request as theirs."""
     doubted: bytes = b""
-    timer: asyncio.TimerHandle = field(init=False)
+    timer: asyncio.TimerHandle | None = None
 
-    def __post_init__(self) -> None:
-        self.timer = self.reply.get_loop().call_at(self.deadline, self.end, b"")
+    def wait_until(self, when: float) -> None:
+        self.stop_waiting()
+        self.timer = self.reply.get_loop().call_at(when, self.end, b"")
 
-    def move_deadline(self, when: float) -> None:
-        self.timer.cancel()
-        self.deadline = min(when, self.latest_deadline)
-        self.timer = self.reply.get_loop().call_at(self.deadline, self.end, b"")
+    def stop_waiting(self) -> None:
+        if self.timer:
+            self.timer.cancel()
 
     def end(self, reply: bytes | None) -> None:
         if not self.reply.done():
@@ -73,30 +78,9 @@ class _Exchange:
     def failure(self) -> NoReplyError:
         if self.doubted:
             return DoubtfulReplyError(self.doubted)
-        if self.heard.removeprefix(self.sent):
+        if len(self.heard.removeprefix(self.sent)) > self.late_size:
             return GarbledReplyError("only garbled or foreign bytes came")
         return NoReplyError("no reply")
-
-
-class _HangWatch:
-    """Tells a gateway that hangs from one with a dead device behind it."""
-
-    def __init__(self) -> None:
-        self._responsive: set[int] = set()
-        self._timeouts: Counter[int] = Counter()
-
-    def answered(self, unit_id: int) -> None:
-        if self._timeouts:
-            self._responsive -= self._timeouts.keys()
-            self._timeouts.clear()
-        self._responsive.add(unit_id)
-
-    def hangs_after_timeout(self, unit_id: int) -> bool:
-        self._timeouts[unit_id] += 1
-        return all(
-            self._timeouts[unit] >= HUNG_AFTER_TIMEOUTS
-            for unit in (unit_id, *self._responsive)
-        )
 
 
 class PymodbusLink(asyncio.Protocol):
@@ -107,15 +91,24 @@ class PymodbusLink(asyncio.Protocol):
         self.timing = settings.timing
         self._loop = asyncio.get_running_loop()
         self.last_sent = self.last_heard = self.free_from = self._loop.time()
+        self._behind_gateway = isinstance(settings, NetworkSettings)
         self._stream = STREAMS[settings.framing]()
-        self._ledger = Ledger(self.timing)
-        self._hang_watch = _HangWatch()
+        self._speed = LineSpeed(settings)
+        self._ledger = Ledger(lambda: self.timing)
+        self._queue = GatewayQueue()
+        self._hang_watch = HangWatch()
+        self._lag_watch = LagWatch()
         self._transport: asyncio.Transport | None = None
         self._reopening = Reopening()
         self._exchange: _Exchange | None = None
         self._last_request: Request | None = None
         self._echoes = isinstance(settings, SerialSettings) and settings.echo
         self._transaction = 0
+
+    @property
+    def has_answering_gateway(self) -> bool:
+        """Return whether a Modbus TCP gateway has told us of a silent device."""
+        return self._queue.patience is not None
 
     async def open(self) -> None:
         """Open the port unless it is open."""
@@ -125,35 +118,117 @@ class PymodbusLink(asyncio.Protocol):
             transport = await open_port(self.settings, self)
         # A gateway with no room for another client hangs up at once.
         self._transport = None if transport.is_closing() else transport
-        self._hang_watch = _HangWatch()
+        self._hang_watch = HangWatch()
+        self._lag_watch = LagWatch()
         await asyncio.sleep(SETTLE_TIME)
 
     async def close(self) -> None:
         """Release the port."""
         if transport := self._transport:
+            self._queue.clear()
             self.connection_lost(None)
             await close_port(transport)
 
     def safe_from(self, request: Request) -> float:
-        """Return the loop time from which a request's reply can be told apart."""
-        return self._ledger.safe_from(request)
+        """Return the loop time before which a request would be sent in vain."""
+        return max(
+            self._ledger.safe_from(request),
+            self._queue.open_from(request.unit_id, self._loop.time()),
+        )
 
     async def exchange(self, request: Request, timeout: float) -> bytes:
         """Send a request and return the PDU that surely answers it."""
+        if self._behind_gateway and self._lag_watch.is_risky(
+            request, self._loop.time()
+        ):
+            await self.close()
         await self.open()
         await self._wait_for_silence(timeout)
         if not self._transport:
             raise ConnectionLostError
-        exchange = self._exchange = self._prepare(request, timeout)
-        self._last_request = request
+        exchange = self._prepare(request, timeout)
+        reply = await self._carry_out(exchange, self._transport)
+        if reply is None:
+            raise ConnectionLostError
+        if reply:
+            self._hang_watch.answered(request.unit_id)
+            if request.pdu[0] != WRITE_WORD and exchange.sent in exchange.heard:
+                self._echoes = True
+        if reply and not exchange.doubted:
+            self._lag_watch.answered(reply)
+            self._speed.measure(request, reply, self.last_heard - self.last_sent)
+            self.timing = self._speed.likely
+            self.free_from = self.last_heard + self._speed.slowest.silence
+        elif self._behind_gateway:
+            self._speed.doubt()
+            await self._reconnect_if_stuck(exchange)
+        if self._queue.rests(request.unit_id, self._loop.time()):
+            raise GatewayGaveUpError
+        if not reply or exchange.doubted:
+            raise exchange.failure()
+        return reply
+
+    @override
+    def data_received(self, data: bytes) -> None:
+        now = self.last_heard = self._loop.time()
+        self.free_from = now + self._speed.slowest.silence
+        if exchange := self._exchange:
+            exchange.heard = (exchange.heard + data)[: 2 * LONGEST_FRAME]
+        for frame in self._stream.feed(data):
+            if not self._is_echo(frame):
+                self._take(frame, now)
+        if exchange and not exchange.reply.done():
+            # A reply that is still arriving is not cut off by the next request.
+            more = now + STALL_TIME
+            if exchange.doubted and exchange.request.reply_size:
+                more += exchange.request.reply_size * self.timing.byte
+            else:
+                more = max(more, exchange.due)
+            exchange.wait_until(min(more, exchange.due + LONGEST_EXCHANGE))
+
+    @override
+    def connection_lost(self, exc: Exception | None) -> None:
+        self._transport = None
+        silent_unit = self._queue.hung_up(self._loop.time())
+        if exchange := self._exchange:
+            exchange.end(b"" if exchange.request.unit_id == silent_unit else None)
+
+    def _prepare(self, request: Request, timeout: float) -> _Exchange:
+        allowed = timeout + self._speed.wire_time(request)
+        if self._behind_gateway:
+            allowed += NETWORK_ALLOWANCE
+        now = self._loop.time()
+        transaction = None
+        if self.settings.framing is Framing.TCP:
+            transaction = self._transaction = self._transaction % 0xFFFF + 1
+            self._queue.add(transaction, request.unit_id, now)
+        return _Exchange(
+            request,
+            transaction,
+            self._stream.encode(Frame(request.unit_id, request.pdu, transaction)),
+            echo_pending=self._echoes and request.pdu[0] == WRITE_WORD,
+            reply=self._loop.create_future(),
+            allowed=allowed,
+            due=now + self._queue.stretch(allowed),
+        )
+
+    async def _carry_out(
+        self, exchange: _Exchange, transport: asyncio.Transport
+    ) -> bytes | None:
+        request = self._last_request = exchange.request
+        self._exchange = exchange
         reply = None
         try:
-            self._transport.write(exchange.sent)
+            transport.write(exchange.sent)
             self.last_sent = self._loop.time()
+            self._lag_watch.sent(request, self.last_sent)
+            exchange.wait_until(
+                max(exchange.due, self._queue.busy_until(request.unit_id))
+            )
             reply = await exchange.reply
         finally:
             self._exchange = None
-            exchange.timer.cancel()
+            exchange.stop_waiting()
             if exchange.doubted:
                 self._ledger.owe_unless_paid(request, self._loop.time())
             elif not reply:
@@ -162,68 +237,7 @@ class PymodbusLink(asyncio.Protocol):
                 _LOGGER.debug(
                     "Sent %s, heard %s", exchange.sent.hex(), exchange.heard.hex()
                 )
-        if reply is None:
-            raise ConnectionLostError
-        if not reply:
-            await self._reconnect_if_hung(exchange)
-            raise exchange.failure()
-        self._hang_watch.answered(request.unit_id)
-        if request.pdu[0] != WRITE_WORD and exchange.sent in exchange.heard:
-            self._echoes = True
-        if exchange.doubted:
-            raise exchange.failure()
         return reply
-
-    @override
-    def data_received(self, data: bytes) -> None:
-        now = self.last_heard = self._loop.time()
-        self.free_from = now + self.timing.silence
-        if exchange := self._exchange:
-            exchange.heard = (exchange.heard + data)[: 2 * LONGEST_FRAME]
-        for frame in self._stream.feed(data):
-            if self._is_echo(frame):
-                continue
-            if frame.is_read_request:
-                foreign = Request(frame.unit_id, frame.pdu, frame.pdu[:1], None)
-                self._ledger.owe(foreign, now)
-            elif exchange and exchange.is_answered_by(frame):
-                self._answer(exchange, frame.pdu, now)
-            else:
-                self._ledger.settle(frame.unit_id, frame.pdu, now)
-        if exchange and not exchange.reply.done():
-            # A reply that is still arriving is not cut off by the next request.
-            more = now + STALL_TIME
-            if exchange.doubted and exchange.request.reply_size:
-                more += exchange.request.reply_size * self.timing.byte
-                exchange.move_deadline(more)
-            elif more > exchange.deadline:
-                exchange.move_deadline(more)
-
-    @override
-    def connection_lost(self, exc: Exception | None) -> None:
-        self._transport = None
-        if self._exchange:
-            self._exchange.end(None)
-
-    def _prepare(self, request: Request, timeout: float) -> _Exchange:
-        deadline = self._loop.time() + timeout
-        deadline += self.timing.wire_time(
-            len(request.pdu), request.reply_size or MAX_PDU_SIZE
-        )
-        if isinstance(self.settings, NetworkSettings):
-            deadline += NETWORK_ALLOWANCE
-        transaction = None
-        if self.settings.framing is Framing.TCP:
-            transaction = self._transaction = self._transaction % 0xFFFF + 1
-        return _Exchange(
-            request,
-            transaction,
-            self._stream.encode(Frame(request.unit_id, request.pdu, transaction)),
-            echo_pending=self._echoes and request.pdu[0] == WRITE_WORD,
-            reply=self._loop.create_future(),
-            deadline=deadline,
-            latest_deadline=deadline + LONGEST_EXCHANGE,
-        )
 
     async def _wait_for_silence(self, patience: float) -> None:
         give_up = self._loop.time() + patience
@@ -232,13 +246,39 @@ class PymodbusLink(asyncio.Protocol):
                 return
             await asyncio.sleep(self.free_from - now)
 
-    async def _reconnect_if_hung(self, exchange: _Exchange) -> None:
-        if (
-            isinstance(self.settings, NetworkSettings)
-            and not exchange.heard
-            and self._hang_watch.hangs_after_timeout(exchange.request.unit_id)
-        ):
+    async def _reconnect_if_stuck(self, failed: _Exchange) -> None:
+        now, unit_id = self._loop.time(), failed.request.unit_id
+        stuck = self._lag_watch.lags_after_failure(now)
+        if self._transport and not failed.heard:
+            stuck |= self._queue.is_overdue_after_timeout(unit_id, now)
+            # A new connection would not hear the gateway give up on this one.
+            stuck |= self._hang_watch.hangs_after_timeout(unit_id) and (
+                self._hang_watch.has_worked or not self._queue.may_be_busy
+            )
+        if stuck:
             await self.close()
+
+    def _take(self, frame: Frame, now: float) -> None:
+        exchange = self._exchange
+        if frame.is_read_request:
+            foreign = Request(frame.unit_id, frame.pdu, frame.pdu[:1], None)
+            self._ledger.owe(foreign, now)
+            return
+        was_queued = self._queue.remove(frame, now)
+        if exchange and exchange.is_answered_by(frame):
+            self._answer(exchange, frame.pdu, now)
+            return
+        self._ledger.settle(frame.unit_id, frame.pdu, now)
+        if not exchange:
+            return
+        self._lag_watch.heard_instead(frame.unit_id, frame.pdu)
+        if was_queued and frame.transaction != exchange.transaction:
+            # The gateway only now gets to what we sent after that request.
+            exchange.late_size += TCP_HEADER_SIZE + len(frame.pdu)
+            exchange.due = max(
+                now + self._queue.stretch(exchange.allowed),
+                self._queue.busy_until(exchange.request.unit_id),
+            )
 
     def _is_echo(self, frame: Frame) -> bool:
         """Return whether a frame is our own, and cannot be an acknowledgement."""

@@ -8,8 +8,6 @@ from .link import Timing
 
 SILENCE_CHARACTERS = 3.5
 SHORTEST_SILENCE = 0.00175
-# A gateway does not tell its line's speed; this is the usual one, with parity.
-GATEWAY_CHARACTER_TIME = 11 / 9600
 
 
 class Framing(StrEnum):
@@ -40,6 +38,10 @@ class LineFormat:
         return bits / self.baudrate
 
 
+USUAL_GATEWAY_LINE = LineFormat(baudrate=9600, parity="E")
+"""A gateway does not tell its line's speed."""
+
+
 @dataclass(frozen=True, slots=True, kw_only=True)
 class SerialSettings:
     """A line on a serial port."""
@@ -52,7 +54,7 @@ class SerialSettings:
     @property
     def timing(self) -> Timing:
         """Return how long things take on this line."""
-        return _timing(self.line.character_time, self.framing)
+        return line_timing(self.line, self.framing)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -66,13 +68,15 @@ class NetworkSettings:
     @property
     def timing(self) -> Timing:
         """Return an estimate of how long things take behind the gateway."""
-        return _timing(GATEWAY_CHARACTER_TIME, self.framing)
+        return line_timing(USUAL_GATEWAY_LINE, self.framing)
 
 
 type LinkSettings = SerialSettings | NetworkSettings
 
 
-def _timing(character: float, framing: Framing) -> Timing:
+def line_timing(line: LineFormat, framing: Framing) -> Timing:
+    """Return how long things take on a line."""
+    character = line.character_time
     silence = max(SILENCE_CHARACTERS * character, SHORTEST_SILENCE)
     if framing is Framing.ASCII:
         return Timing(2 * character, silence, 7 * character)

@@ -11,6 +11,7 @@ from .errors import (
     DoubtfulReplyError,
     ExceptionCode,
     GarbledReplyError,
+    GatewayGaveUpError,
     NoReplyError,
     RefusedError,
 )
@@ -120,7 +121,12 @@ class Unit:
         while True:
             try:
                 return await self._ask_once(request)
+            except GatewayGaveUpError:
+                raise
             except (NoReplyError, ConnectionLostError) as error:
+                if isinstance(error, ConnectionLostError):
+                    # Gateways close idle connections, and those with a dead request.
+                    attempts = max(attempts, 2)
                 if doubted := isinstance(error, DoubtfulReplyError):
                     doubts -= 1
                 else:

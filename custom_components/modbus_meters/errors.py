@@ -37,6 +37,13 @@ class NeedsOwnLinkError(MeterError):
         super().__init__("needs_own_link", name=name)
 
 
+class UnfitGatewayError(MeterError):
+    """A Modbus TCP gateway cannot carry what this meter says."""
+
+    def __init__(self) -> None:
+        super().__init__("needs_transparent_gateway")
+
+
 _BUS_REASONS = (
     (SharedConflictError, "shared_conflict"),
     (SharedUnavailableError, "shared_unavailable"),

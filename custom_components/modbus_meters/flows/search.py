@@ -8,16 +8,21 @@ from typing import NamedTuple
 
 from homeassistant.core import HomeAssistant
 
-from ..bus.errors import GarbledReplyError, NoReplyError, RefusedError
+from ..bus.errors import (
+    ConnectionLostError,
+    GarbledReplyError,
+    NoReplyError,
+    RefusedError,
+)
 from ..bus.scheduler import Scheduler
-from ..bus.settings import LinkSettings
+from ..bus.settings import Framing, LinkSettings
 from ..entry_data import is_factory_setting, is_shared
-from ..errors import NeedsOwnLinkError
+from ..errors import NeedsOwnLinkError, UnfitGatewayError
 from ..lines import usable_settings, use_line
 from ..meters import detection
-from ..meters.errors import MeterError
+from ..meters.errors import MeterError, UnknownDeviceError
 from ..meters.meter import Meter, Profile
-from ..meters.registry import FAMILIES
+from ..meters.registry import FAMILIES, UNFIT_GATEWAY_SIGNS
 
 FACTORY_UNIT_IDS = frozenset(family.factory_unit_id for family in FAMILIES.values())
 LONGEST_REST = max(family.pacing.request_interval for family in FAMILIES.values())
@@ -101,7 +106,14 @@ async def scan(
 async def _detect(
     contact: _Contact, unit_id: int, families: Sequence[type[Meter]] | None = None
 ) -> Profile:
-    identity = await detection.identify(contact.scheduler, unit_id, families)
+    try:
+        identity = await detection.identify(contact.scheduler, unit_id, families)
+    except UnknownDeviceError:
+        if contact.settings.framing is Framing.TCP:
+            for shows in UNFIT_GATEWAY_SIGNS:
+                if await shows(contact.scheduler, unit_id):
+                    raise UnfitGatewayError from None
+        raise
     if is_shared(contact.settings) and FAMILIES[identity.family].needs_own_link:
         raise NeedsOwnLinkError(identity.title)
     return await detection.probe(contact.scheduler, unit_id, identity)
@@ -135,15 +147,25 @@ async def _answering_line(
     knocks = sum(len(addresses) for _, addresses in rounds)
     done = 0
     failure = NoReplyError("no reply")
+    hung_up: set[LinkSettings] = set()
     await _rest()
-    for settings, addresses in rounds:
+    while rounds:
+        settings, addresses = rounds.pop(0)
         async with use_line(hass, settings) as scheduler:
             try:
                 for unit_id in addresses:
                     try:
-                        answered = await detection.is_occupied(scheduler, unit_id)
+                        answered = settings not in hung_up and (
+                            await detection.is_occupied(scheduler, unit_id)
+                        )
                     except GarbledReplyError as error:
                         answered, failure = False, error
+                    except ConnectionLostError:
+                        # So some gateways meet a framing that is not theirs.
+                        answered = False
+                        hung_up.add(settings)
+                        if hung_up.issuperset(candidates):
+                            raise
                     if answered:
                         yield _Contact(settings, scheduler, unit_id)
                         return
@@ -153,6 +175,9 @@ async def _answering_line(
                 # A hub that waits for its first meter shares this line, and would
                 # keep the port from the next settings or the next search.
                 await scheduler.link.close()
+        if scheduler.link.has_answering_gateway:
+            # Bytes in another framing would only upset it.
+            rounds.sort(key=lambda later: later[0].framing is not Framing.TCP)
     raise failure
 
 
@@ -161,6 +186,9 @@ def _rounds(
 ) -> list[tuple[LinkSettings, list[int]]]:
     """Return what to try, in order. All addresses at all settings would take hours."""
     likely = [unit_ids[0], *sorted(FACTORY_UNIT_IDS.intersection(unit_ids[1:]))]
+    if len(likely) == 1 and candidates[0].framing is Framing.TCP:
+        # Only with a second address does the link wait for the gateway to give up.
+        likely = list(unit_ids[:2])
     unlikely = [unit_id for unit_id in unit_ids if unit_id not in likely]
     usual = [s for s in candidates if is_factory_setting(s)] or candidates
     return [

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Mapping
 
 from ..bus.errors import GarbledReplyError
-from ..errors import NeedsOwnLinkError
+from ..errors import NeedsOwnLinkError, UnfitGatewayError
 from ..meters.errors import AccessDeniedError, MeterError
 from ..meters.meter import Profile
 from .search import Failure
@@ -43,7 +43,7 @@ def why_no_meter(others: Mapping[int, Failure]) -> Failure:
     if not errors:
         return MeterError("nothing_found")
     for error in errors:
-        if isinstance(error, NeedsOwnLinkError):
+        if isinstance(error, NeedsOwnLinkError | UnfitGatewayError):
             return error
     if any(isinstance(error, AccessDeniedError) for error in errors):
         return AccessDeniedError()

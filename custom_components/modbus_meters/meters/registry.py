@@ -1,6 +1,7 @@
 """The supported families."""
 
 from .eredes import Eredes
+from .eredes.word_gateway import is_behind_word_gateway
 from .gavazzi import Gavazzi
 from .hager import Hager
 from .meter import Meter
@@ -12,3 +13,5 @@ from .socomec import Socomec
 FAMILIES: dict[str, type[Meter]] = {
     family.family: family for family in (Eredes, Hager, Socomec, Neris, Gavazzi)
 }
+UNFIT_GATEWAY_SIGNS = (is_behind_word_gateway,)
+"""Each tells whether a Modbus TCP gateway keeps a meter from being recognised."""

@@ -95,6 +95,28 @@ async def test_it_stays_ignored(rig, cause):
         assert ours(rig) == {cause.__name__: True}
 
 
+@pytest.mark.parametrize("cause", [counter_lower, access_denied])
+async def test_it_stays_ignored_through_a_start_without_the_meter(rig, cause):
+    await cause(rig)
+    await ignore(rig, cause.__name__)
+    [meter] = rig.line.meters
+    meter.power_off()
+    await restart(rig)
+    await rig.run(60)
+    meter.power_on()
+    await rig.run(200)
+    assert ours(rig) == {cause.__name__: True}
+
+
+async def test_it_stays_ignored_on_a_port_that_is_silent_after_a_refusal(rig):
+    await access_denied(rig)
+    rig.line.meters[0].silence_after_error = 35
+    await ignore(rig, "access_denied")
+    await restart(rig)
+    await rig.run(600)
+    assert ours(rig) == {"access_denied": True}
+
+
 @CAUSES
 @pytest.mark.parametrize("again", [reload, restart])
 async def test_it_goes_if_its_cause_has_ended_meanwhile(rig, cause, again):

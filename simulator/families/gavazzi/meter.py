@@ -93,6 +93,8 @@ class Gavazzi(WordMeter):
         self.refuses_phase_export = refuses_phase_export
         self.refuses_read_only = True
         """False acknowledges a write to a read-only parameter, and ignores it."""
+        self.lowers_ratio = True
+        """False takes the default for a ratio that makes the product too high."""
         self.mid = mid
         self.overflowing = set(overflowing)
         """The quantities that read as the overflow marker."""
@@ -359,7 +361,8 @@ class Gavazzi(WordMeter):
         new = parameter.rule(old & ~(0xFFFF << shift) | word << shift)
         if (limits := self.model.transformer_input) and name.endswith("_ratio"):
             other = settings.vt_ratio if name == "ct_ratio" else settings.ct_ratio
-            new = min(new, int(limits.max_ratio_product * UNIT_RATIO**2 / other))
+            if new > (highest := int(limits.max_ratio_product * UNIT_RATIO**2 / other)):
+                new = highest if self.lowers_ratio else UNIT_RATIO
         setattr(settings, name, new)
         if settings.parity == EVEN_PARITY:
             settings.stop_bits = 1

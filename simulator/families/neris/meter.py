@@ -10,7 +10,13 @@ from zoneinfo import ZoneInfo
 
 from ...counters import WHOLE_METER, Counters, Flow
 from ...load import Sample
-from ...meter import ILLEGAL_ADDRESS, ILLEGAL_VALUE, MeterOptions, RefusalError
+from ...meter import (
+    ILLEGAL_ADDRESS,
+    ILLEGAL_FUNCTION,
+    ILLEGAL_VALUE,
+    MeterOptions,
+    RefusalError,
+)
 from ...words import WordMeter, table
 from .alarms import EVENT_LOG_LENGTH, Alarms, Event, LoggedEvent
 from .clock import FACTORY_TIME, WallClock, dial
@@ -22,7 +28,7 @@ from .readings import Averages, Readings, take_readings
 from .rows import Group, RegisterMap
 from .setting_rows import LEVEL, PASSWORD, TARIFF_SOURCES, setting_rows
 from .settings import Settings, UserRight
-from .tariffs import TARIFFS, Calendar, running_tariff
+from .tariffs import TARIFFS, BitCalendar, Calendar, running_tariff
 
 PARIS = ZoneInfo("Europe/Paris")
 NEED_A_CLOCK = frozenset(
@@ -63,6 +69,8 @@ class Neris(WordMeter):
         serial: str | None = "2104051234",
         read_limit: int = 125,
         write_functions: Iterable[int] = (6, 16),
+        other_function: int | None = ILLEGAL_FUNCTION,
+        weekday_bits: bool = False,
         lacks: Iterable[Group] = (),
         lacks_words: Iterable[int] = (),
         absent: Literal["exception2", "silence", "zeros"] = "exception2",
@@ -85,6 +93,8 @@ class Neris(WordMeter):
         """Build a meter.
 
         `serial` is up to 16 hexadecimal digits, or None if it was never programmed.
+        `other_function` is the exception for a write function that it lacks, or None
+        for silence. With `weekday_bits` a range's day is a mask, Monday lowest.
         `absent` is the answer to a read of the groups and words that it lacks.
         `transformers` follows the model unless given. `clock_error` is in seconds
         ahead, and `clock_drift` in seconds gained a day. Each ring starts out full of
@@ -109,6 +119,7 @@ class Neris(WordMeter):
         self.firmware = 0x010C
         self.read_limit = read_limit
         self.functions = frozenset({3, *write_functions})
+        self.other_function = other_function
         self.has_clock = has_clock
         self.lacks = set(lacks)
         self.lacks_words = set(lacks_words)
@@ -123,7 +134,7 @@ class Neris(WordMeter):
         """Address and words of each write that touched the password or the level."""
         self.tariff_input_live = False
         self.rotation_reversed = False
-        self.calendar = Calendar()
+        self.calendar = BitCalendar() if weekday_bits else Calendar()
         self.this_month = Counters()
         self.last_month = Counters()
         self.averages = Averages()
@@ -162,6 +173,10 @@ class Neris(WordMeter):
 
     @override
     def respond(self, request: bytes) -> bytes | None:
+        if request[0] in {6, 16} - self.functions:
+            if self.other_function is None:
+                return None
+            raise RefusalError(self.other_function)
         try:
             return super().respond(request)
         except RefusalError:

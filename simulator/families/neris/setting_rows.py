@@ -243,7 +243,8 @@ def _clock_and_calendar(meter: Neris) -> Iterator[Row]:
             parse_clock, _needs(meter.settings, UserRight.SET_CLOCK), meter.set_clock
         ),
     )
-    ranges = (Group.SCHEDULE, calendar.ranges, TariffRange.parse, TariffRange.words)
+    parse_range = partial(TariffRange.parse, bits=calendar.weekday_bits)
+    ranges = (Group.SCHEDULE, calendar.ranges, parse_range, TariffRange.words)
     holidays = (Group.HOLIDAYS, calendar.holidays, Holiday.parse, Holiday.words)
     padded = partial(text_words, count=10, pad=" ")
     names = (Group.HOLIDAYS, calendar.holiday_names, text, padded)

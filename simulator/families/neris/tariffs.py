@@ -2,7 +2,7 @@
 
 A forced tariff comes first. In auto it is a holiday's, else that of the first
 range that covers the time, else the input's, else tariff 1. Days count from
-Monday as 1, and a range may run past midnight and past Sunday.
+Monday as 1 unless they are bits, and a range may run past midnight and past Sunday.
 """
 
 from collections.abc import Sequence
@@ -48,10 +48,10 @@ class TariffRange:
     weekday: int = 1
 
     @classmethod
-    def parse(cls, words: Sequence[int]) -> Self:
+    def parse(cls, words: Sequence[int], *, bits: bool = False) -> Self:
         """Return the entry that four words hold, or raise `ValueError`."""
         head, start, duration, weekday = words
-        if start >= 0x2400 or not 1 <= weekday <= 7:
+        if start >= 0x2400 or not 1 <= weekday <= (0x7F if bits else 7):
             raise ValueError(words)
         return cls(
             *_parse_head(head), _parse_minutes(start), _parse_minutes(duration), weekday
@@ -66,10 +66,15 @@ class TariffRange:
             self.weekday,
         ]
 
-    def covers(self, weekday: int, minute: int) -> bool:
+    def covers(self, weekday: int, minute: int, *, bits: bool = False) -> bool:
         """Return whether a minute of a day lies in the range."""
-        elapsed = (weekday - self.weekday) * _DAY_MINUTES + minute - self.start
-        return elapsed % (7 * _DAY_MINUTES) < self.duration
+        named = [day + 1 for day in range(7) if self.weekday >> day & 1]
+        return any(
+            ((weekday - first) * _DAY_MINUTES + minute - self.start)
+            % (7 * _DAY_MINUTES)
+            < self.duration
+            for first in (named if bits else [self.weekday])
+        )
 
 
 @dataclass(frozen=True, slots=True)
@@ -103,6 +108,8 @@ class Holiday:
 class Calendar:
     """The weekly schedule and the holidays."""
 
+    weekday_bits = False
+
     def __init__(self) -> None:
         self.ranges = [TariffRange()] * RANGE_COUNT
         self.holidays = [Holiday()] * HOLIDAY_COUNT
@@ -117,9 +124,17 @@ class Calendar:
                 return holiday.tariff
         minute = 60 * time.hour + time.minute
         for entry in self.ranges:
-            if entry.active and entry.covers(time.isoweekday(), minute):
+            if entry.active and entry.covers(
+                time.isoweekday(), minute, bits=self.weekday_bits
+            ):
                 return entry.tariff
         return None
+
+
+class BitCalendar(Calendar):
+    """One whose ranges name their days as a mask."""
+
+    weekday_bits = True
 
 
 def running_tariff(

@@ -1,5 +1,7 @@
 """Carlo Gavazzi meters: tariff, resets and settings."""
 
+from dataclasses import replace
+
 from homeassistant.exceptions import ServiceValidationError
 import pytest
 
@@ -122,13 +124,47 @@ async def test_a_number_out_of_range_is_not_written(rig):
     assert not meter.writes
 
 
-async def test_a_ratio_that_the_meter_lowers_is_an_error_and_shown(rig):
-    meter = Gavazzi(332)
-    await rig.start(meter, enable=["vt_ratio"], settle=10)
+@pytest.mark.parametrize(("code", "highest"), [(332, 52.8), (330, 52.8), (331, 170.9)])
+async def test_a_product_of_ratios_that_is_too_high_is_not_written(rig, code, highest):
+    meter = Gavazzi(code)
+    meter.lowers_ratio = False
+    await rig.start(meter, enable=["ct_ratio", "vt_ratio"], settle=10)
+    # Set at the meter since the last poll.
+    meter.settings.ct_ratio, meter.settings.vt_ratio = 400, 200
 
-    with fails_with("gavazzi_ratio_limited"):
-        await rig.set("vt_ratio", 1000)
-    assert 1 < rig.value("vt_ratio") == meter.settings.vt_ratio / 10 < 1000
+    for key, ratio in (
+        ("vt_ratio", 100),
+        ("ct_ratio", 400),
+        ("ct_ratio", highest + 0.1),
+    ):
+        with fails_with("gavazzi_ratio_product") as caught:
+            await rig.set(key, ratio)
+    assert caught.value.translation_placeholders["maximum"] == str(highest)
+    assert not meter.writes
+
+    await rig.set("ct_ratio", highest)
+    assert meter.settings.ct_ratio == round(10 * highest)
+
+
+@pytest.mark.parametrize(
+    "harm", [{"ct_ratio": 10}, {"ct_ratio": 250}, {"vt_ratio": 10}], ids=str
+)
+async def test_ratios_that_a_stricter_meter_changes_are_put_back(rig, harm):
+    meter = Gavazzi(332, mid="B")
+    meter.settings.vt_ratio = 200
+    await rig.start(meter, enable=["ct_ratio"], settle=10)
+    write = meter.write
+
+    def write_within_500(address, words):
+        write(address, words)
+        if meter.settings.ct_ratio * meter.settings.vt_ratio > 50_000:
+            meter.settings = replace(meter.settings, **harm)
+
+    meter.write = write_within_500
+    with fails_with("restored"):
+        await rig.set("ct_ratio", 50)
+    assert (meter.settings.ct_ratio, meter.settings.vt_ratio) == (200, 200)
+    assert rig.value("ct_ratio") == 20
 
 
 async def test_a_sealed_setting_is_an_error(rig):

@@ -131,6 +131,8 @@ async def test_one_spoilt_word_does_not_spoil_a_table(rig, fault):
 
 async def test_a_write_that_never_arrives_has_changed_nothing(rig):
     await rig.start(neris(), options=QUIET, settle=5)
-    rig.line.inject(Fault.REQUEST_LOST, when=lambda pdu: pdu[0] == 0x10, count=10_000)
+    rig.line.inject(
+        Fault.REQUEST_LOST, when=lambda pdu: pdu[0] in WRITE_FUNCTIONS, count=10_000
+    )
     with fails("calendar_unchanged"):
         await rig.action("set_tariff_schedule", **NEW_WEEK)

@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 from homeassistant.core import HomeAssistant, ServiceCall, callback
 import voluptuous as vol
@@ -19,7 +20,10 @@ from ..entry_data import (
 from ..flows.schemas import UNIT_ID
 from ..lines import has_other_users, hub_paused, use_line
 from ..meters import detection
+from ..meters.controls import LineControl
 from ..meters.errors import InvalidRequestError, MeterError
+from ..meters.readback import read_back
+from ..meters.registers import Registers
 from ..port_urls import is_socket
 from ..runtime import MeterRuntime
 from .common import async_register_risky, offered
@@ -90,15 +94,39 @@ async def _set_line_settings(runtime: MeterRuntime, call: ServiceCall) -> None:
         raise InvalidRequestError("shared_line_settings")
     async with runtime.commands.turn() as registers:
         # Silence after the write only means something if the meter answers now.
-        if await registers.get(control.present) != line:
-            with suppress(NoReplyError, RefusedError):
-                await control.write(registers, line)
-        # A meter that has taken the settings no longer understands this.
-        with suppress(NoReplyError):
-            if await registers.get(control.present) != line:
-                raise MeterError("not_applied")
+        old = await registers.get(control.present)
+        if old != line:
+            await _change_line(registers, control, old, line)
     if moved:
         await _follow(runtime, moved)
+
+
+async def _change_line(
+    registers: Registers, control: LineControl, old: LineFormat | None, new: LineFormat
+) -> None:
+    async def write(line: LineFormat) -> LineFormat | None:
+        with suppress(NoReplyError, RefusedError):
+            await control.write(registers, line)
+        read = partial(registers.get, control.present)
+        return await read_back(registers, read, lambda found: found == line)
+
+    try:
+        found = await write(new)
+    except NoReplyError:
+        # A meter that has taken the settings no longer understands the question.
+        return
+    if found == new:
+        return
+    if old is None or found == old:
+        raise MeterError("not_applied")
+    # It would take up a format that nobody knows at its next start.
+    with suppress(BusError, InvalidRequestError):
+        found = await write(old)
+    raise (
+        MeterError("restored")
+        if found == old
+        else MeterError("not_restored", value=old)
+    )
 
 
 def _port_with(settings: LinkSettings, line: LineFormat) -> SerialSettings | None:

@@ -1,7 +1,7 @@
 """What a meter lets its owner change. `commands` carries these out."""
 
-from collections.abc import Awaitable, Callable, Mapping
-from dataclasses import KW_ONLY, dataclass
+from collections.abc import Awaitable, Callable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field as attribute
 from datetime import UTC, datetime, tzinfo
 import math
 from typing import Any, ClassVar, NamedTuple
@@ -48,6 +48,10 @@ class Setting:
     write: Callable[[Registers, Any], Awaitable[None]]
     _: KW_ONLY
     limits: Limits | None = None
+    keeps: tuple[Source[Any], ...] = ()
+    """What shares its row or its range, and has to stay as it is."""
+    store: WriteBytes = Registers.write_bytes
+    """How old bytes are put back, its own and those of what it keeps."""
     requires: tuple[Field, ...] = ()
     """Conditions without which nothing is written."""
     suspects: tuple[Field, ...] = ()
@@ -115,6 +119,7 @@ class SettingTable:
             field,
             lambda registers, value: self.write(registers, span.address, encode(value)),
             limits=limits,
+            store=self.write,
             suspects=self.suspects,
         )
 
@@ -130,6 +135,8 @@ class Reset:
     _: KW_ONLY
     lowers: tuple[Field, ...] = ()
     """Counters that fall with it, but not to zero."""
+    parts: Mapping[Write, Sequence[Field]] = attribute(default_factory=dict)
+    """What each of several writes clears, so that only the lost ones are repeated."""
     is_done: Callable[[Values, Values], bool] | None = None
     """Judges the values before and after, where they do not stay at zero."""
     suspects: tuple[Field, ...] = ()
@@ -149,6 +156,8 @@ class Clock:
     drift: Field
     write: Callable[[Registers, datetime], Awaitable[None]]
     suspects: tuple[Field, ...] = ()
+    may_be_filler: bool = False
+    """Whether only a possible time shows that its registers are a clock at all."""
 
 
 def clock_drift(wall_time: Source[datetime], zone: tzinfo) -> Field:

@@ -1,26 +1,27 @@
 """Reads and writes the EM341's tariff calendar."""
 
-from collections.abc import AsyncIterator, Callable, Mapping, Sequence
+import asyncio
+from collections.abc import AsyncIterator, Awaitable, Callable, Mapping, Sequence
 from contextlib import asynccontextmanager, suppress
 from datetime import date, datetime
 from functools import cached_property, partial
-import struct
 from typing import NamedTuple, override
 
 from ...bus.errors import BusError, GarbledReplyError, RefusedError
 from ..codecs import WORD, Source, combine
-from ..controls import Write
 from ..fields import Field, Kind, Quantity
 from ..meter import Meter
+from ..readback import CHECK_DELAY, outlast_cache
 from ..registers import Registers
 from ..schedule.calendar import TariffCalendar, UnreadableCalendarError
-from ..schedule.editor import ROUNDS, Editor
+from ..schedule.editor import ROUNDS, Editor, Part
 from ..schedule.model import SEASON_NAMES, YEARS, Holiday, Schedule
 from ..schedule.spelling import spell_days
 from . import calendar_tables as codec
 from .calendar_layout import YEAR_COUNT, Em341Outlook, Layout, Period, by_year, lay_out
 from .calendar_tables import DayType, Words
 from .em341 import DAY_TYPE, WALL_TIME
+from .settings import unpack_words
 
 TARIFFS_ENABLED = 0x1101
 DAY_TYPES = range(0x6000, 0x6003)
@@ -100,7 +101,8 @@ class Em341Calendar(TariffCalendar):
         async with self._visiting_years(registers) as seen:
             (first_year,) = await self._read_words(registers, FIRST_YEAR)
             for year in _years_from(first_year):
-                seen[year] = _readable(await self._read_year(registers, year))
+                words = await self._read_year(registers, year)
+                seen[year] = _readable(codec.decode_holidays(words))
         return [holiday for holidays in seen.values() for holiday in holidays]
 
     @override
@@ -108,7 +110,7 @@ class Em341Calendar(TariffCalendar):
         tables = (*_SCHEDULE_TABLES, _HOLIDAY_TABLES)
         return combine(
             _Polled,
-            *(self._words(at).map(_unpack) for at in tables),
+            *(self._words(at).map(unpack_words) for at in tables),
             WORD.whole(SUMMER_TIME),
             # The date is read first, so a midnight in between only affects the past.
             WALL_TIME.map(datetime.date),
@@ -129,12 +131,11 @@ class Em341Calendar(TariffCalendar):
             decode: Callable[[Words], T | None],
             encode: Callable[[T], Words],
         ) -> None:
-            async def read(registers: Registers) -> T | None:
-                return decode(await self._read_words(registers, at))
-
-            if (present := decode([held[address] for address in at])) != wanted:
-                write = _sequence(at, encode(wanted))
-                changes.append(partial(editor.change, present, wanted, write, read))
+            if decode(present := [held[address] for address in at]) != wanted:
+                part = Part(
+                    partial(self._read_words, addresses=at), _sequence(at), decode
+                )
+                changes.append(partial(editor.change, part, present, encode(wanted)))
 
         layout = lay_out(schedule, codec.decode_day_types([held[a] for a in DAY_TYPES]))
         named = schedule[0].name is not None
@@ -158,20 +159,26 @@ class Em341Calendar(TariffCalendar):
     async def _edit_holidays(self, editor: Editor, holidays: Sequence[Holiday]) -> None:
         wanted = by_year(holidays)
         registers = editor.registers
-        async with self._visiting_years(registers) as seen:
+        # Undoing selects years too, so it has to end before the visit does.
+        async with self._visiting_years(registers) as seen, editor.all_or_nothing():
             first = present = await self._read_words(registers, FIRST_YEAR)
             if not wanted.keys() <= set(_years_from(*present)):
                 first = (min(wanted),)
+                # What a new first year does to the tables is not known.
+                for year in _years_from(*present):
+                    part = self._year(year)
+                    editor.protect(part, await part.read(registers))
             read_first = partial(self._read_words, addresses=FIRST_YEAR)
-            await editor.change(
-                present, first, _sequence(FIRST_YEAR, first), read_first
-            )
-            # Only now, since what a new first year does to the tables is not known.
+            await editor.change(Part(read_first, _sequence(FIRST_YEAR)), present, first)
             for year in _years_from(*first):
-                own = seen[year] = wanted.get(year, ())
-                write = _sequence(HOLIDAYS, codec.encode_holidays(year, own))
-                read = partial(self._read_year, year=year)
-                await editor.change(await read(registers), own, write, read)
+                part = self._year(year)
+                seen[year] = wanted.get(year, ())
+                words = codec.encode_holidays(year, seen[year])
+                await editor.change(part, await part.read(registers), words)
+
+    def _year(self, year: int) -> Part[Words]:
+        read = partial(self._read_year, year=year)
+        return Part(read, _sequence(HOLIDAYS), codec.decode_holidays)
 
     @asynccontextmanager
     async def _visiting_years(self, registers: Registers) -> AsyncIterator[_Years]:
@@ -197,18 +204,19 @@ class Em341Calendar(TariffCalendar):
         self._selection = None
         self._learnt = _Learnt(seen, await self._read_words(registers, _HOLIDAY_TABLES))
 
-    async def _read_year(
-        self, registers: Registers, year: int
-    ) -> tuple[Holiday, ...] | None:
+    async def _read_year(self, registers: Registers, year: int) -> Words:
         for _ in range(ROUNDS):
             await registers.write(SELECTED_YEAR, year)
             words = await self._read_words(registers, HOLIDAYS)
             if words[0] == year:
-                return codec.decode_holidays(words)
+                return words
+            # All years are read by one request. Polls get their turn before the wait.
+            await asyncio.sleep(CHECK_DELAY)
+            outlast_cache(registers)
         raise GarbledReplyError(f"the holidays of {words[0]} instead of {year}")
 
     async def _read_words(self, registers: Registers, addresses: range) -> Words:
-        return _unpack(await self._read(registers, addresses))
+        return unpack_words(await self._read(registers, addresses))
 
 
 def _layout(day_types: Words, seasons: Words, slots: Words) -> Layout:
@@ -223,10 +231,10 @@ def _layout(day_types: Words, seasons: Words, slots: Words) -> Layout:
     return Layout(codec.decode_day_types(day_types), periods)
 
 
-def _sequence(addresses: range, words: Words) -> Write:
+def _sequence(addresses: range) -> Callable[[Registers, Words], Awaitable[None]]:
     """Return the write of a table. A word sent twice would break its sequence."""
 
-    async def write(registers: Registers) -> None:
+    async def write(registers: Registers, words: Words) -> None:
         for address, word in zip(addresses, words, strict=True):
             await registers.command(address, word)
 
@@ -251,7 +259,3 @@ def _readable[T](decoded: T | None) -> T:
     if decoded is None:
         raise UnreadableCalendarError
     return decoded
-
-
-def _unpack(data: bytes) -> Words:
-    return struct.unpack(f">{len(data) // 2}H", data)

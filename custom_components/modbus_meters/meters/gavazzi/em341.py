@@ -1,19 +1,22 @@
 """The EM341's clock, outputs and alarms."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import dataclass, replace
 from datetime import datetime, tzinfo
+from functools import partial
 import struct
 
 from ...bus.errors import NoReplyError
 from .. import quantities as q
-from ..codecs import WORD, Span, bit, octets, wall_time
+from ..codecs import WORD, Source, bit, octets, wall_time
 from ..controls import Clock, Limits, Setting, SettingTable, clock_drift
 from ..errors import InvalidRequestError
 from ..fields import PHASE_PAIRS, PHASES, Field, Kind, Pace, Quantity, option_field
+from ..readback import read_surely
 from ..registers import Registers
 from .readings import DEMAND, LINE_VOLTAGE_MEAN, VOLTAGE_MEAN
-from .settings import PULSE_WIDTHS, write_words
+from .settings import PULSE_WIDTHS, unpack_words, write_words
 
 TABLES = (range(0x6500, 0x6506), range(0x6507, 0x650C), range(0x6510, 0x6520))
 WALL_TIME = octets(0x6500, 12).map(lambda data: wall_time(*struct.unpack(">6H", data)))
@@ -67,26 +70,22 @@ def settings() -> Iterator[Setting]:
     watched = dict(enumerate(quantity.key for quantity in _ALARM_QUANTITIES))
     for i, n in enumerate((1, 2)):
         functions = {0: "import", 1: "export", 2: f"import_l{n}", 3: "alarm"}
-        yield _group(0x6510, 2).choice(
-            q.setting("output_function").of(n), 0x6510 + i, functions
-        )
+        output = _Group(0x6510, 2)
+        yield output.choice(q.setting("output_function").of(n), i, functions)
 
-        at = 0x6512 + 2 * i
-        pulse = _group(at, 2, _check_pulse)
-        yield pulse.choice(q.PULSE_WIDTH.of(n), at, PULSE_WIDTHS)
+        pulse = _Group(0x6512 + 2 * i, 2, _check_pulse)
+        yield pulse.choice(q.PULSE_WIDTH.of(n), 0, PULSE_WIDTHS)
         rates = Limits(_SLOWEST_PULSE_RATES[i], max(_FASTEST_PULSE_RATES.values()))
-        yield pulse.number(q.setting("pulse_rate").of(n), at + 1, rates)
+        yield pulse.number(q.setting("pulse_rate").of(n), 1, rates)
 
-        at = 0x6516 + 5 * i
-        alarm = _group(at, 5)
+        alarm = _Group(0x6516 + 5 * i, 5)
         points = Limits(0, 999.9, 0.1)
-        yield alarm.choice(q.setting("alarm_quantity").of(n), at, watched)
-        yield alarm.number(q.setting("alarm_on_point").of(n), at + 1, points)
-        yield alarm.number(q.setting("alarm_off_point").of(n), at + 2, points)
-        delay = q.setting("alarm_delay", unit="s").of(n)
-        yield alarm.number(delay, at + 3, Limits(1, 255))
+        yield alarm.choice(q.setting("alarm_quantity").of(n), 0, watched)
+        yield alarm.number(q.setting("alarm_on_point").of(n), 1, points)
+        yield alarm.number(q.setting("alarm_off_point").of(n), 2, points)
+        yield alarm.number(q.setting("alarm_delay", unit="s").of(n), 3, Limits(1, 255))
         states = {0: "de_energised", 1: "energised"}
-        yield alarm.choice(q.setting("alarm_rest_state").of(n), at + 4, states)
+        yield alarm.choice(q.setting("alarm_rest_state").of(n), 4, states)
 
 
 def clock(zone: tzinfo) -> Clock:
@@ -108,23 +107,46 @@ async def _write_group(registers: Registers, start: int, words: Sequence[int]) -
             return
 
 
-def _group(
-    start: int, length: int, check: Callable[[list[int]], None] | None = None
-) -> SettingTable:
-    """Return settings that only apply once all their words are written in order."""
+@dataclass(frozen=True, slots=True)
+class _Group:
+    """Settings that only apply once all their words are written in order."""
 
-    async def write(registers: Registers, address: int, data: bytes) -> None:
-        present = await registers.read(Span(start, length, 2 * length))
-        words = list(struct.unpack(f">{length}H", present))
-        words[address - start] = int.from_bytes(data)
-        if check:
-            check(words)
-        await _write_group(registers, start, words)
+    start: int
+    length: int
+    check: Callable[[Sequence[int]], None] | None = None
 
-    return SettingTable(write)
+    def number(self, quantity: Quantity, index: int, limits: Limits) -> Setting:
+        table = SettingTable(self._write)
+        return self._among(table.number(quantity, self.start + index, limits), index)
+
+    def choice(
+        self, quantity: Quantity, index: int, meanings: Mapping[int, str]
+    ) -> Setting:
+        table = SettingTable(self._write)
+        return self._among(table.choice(quantity, self.start + index, meanings), index)
+
+    def _among(self, setting: Setting, index: int) -> Setting:
+        others = self._words.map(lambda words: words[:index] + words[index + 1 :])
+        put_back = partial(self._write, checked=False)
+        return replace(setting, keeps=(others,), store=put_back)
+
+    @property
+    def _words(self) -> Source[tuple[int, ...]]:
+        return octets(self.start, 2 * self.length).map(unpack_words)
+
+    async def _write(
+        self, registers: Registers, address: int, data: bytes, *, checked: bool = True
+    ) -> None:
+        (span,) = self._words.spans
+        words = list(unpack_words((await read_surely(registers, [span]))[span]))
+        index = address - self.start
+        words[index : index + len(data) // 2] = unpack_words(data)
+        if self.check and checked:
+            self.check(words)
+        await _write_group(registers, self.start, words)
 
 
-def _check_pulse(words: list[int]) -> None:
+def _check_pulse(words: Sequence[int]) -> None:
     width, rate = words
     if rate > (fastest := _FASTEST_PULSE_RATES.get(width, rate)):
         raise InvalidRequestError("pulse_rate_too_high", maximum=fastest)

@@ -6,7 +6,7 @@ import struct
 
 from ...bus.settings import LineFormat
 from .. import quantities as q
-from ..codecs import WORD, octets
+from ..codecs import WORD, Integer, octets
 from ..controls import Limits, LineControl, Setting, SettingTable, condition
 from ..errors import InvalidRequestError
 from ..fields import Kind, option_field, tariff_codes
@@ -16,6 +16,11 @@ from .models import Model
 CT_RATIO = 0x1003
 VT_RATIO = 0x1005
 TARIFF = 0x1201
+IDENTIFICATION = 0x000B
+# The meter limits CT times VT so that three phases at 6.5 A fit its 9999 kW.
+_MOST_VOLTS_TIMES_RATIOS = 9_999_000 / (3 * 6.5)
+_USUAL_VOLTS = 485
+_VOLTS_OF_AV6 = dict.fromkeys((331, 336), 150)
 PULSE_WIDTHS = {0: "30_ms", 1: "100_ms"}
 # The document contradicts itself on two stop bits, so they are not offered.
 _LINE_CODES: dict[LineFormat, tuple[int, ...]] = {
@@ -26,9 +31,14 @@ _LINE_CODES: dict[LineFormat, tuple[int, ...]] = {
 _LINE_WORDS = octets(0x2001, 4).map(lambda data: struct.unpack(">2H", data))
 
 
+def unpack_words(data: bytes) -> tuple[int, ...]:
+    """Return the words in some bytes."""
+    return struct.unpack(f">{len(data) // 2}H", data)
+
+
 async def write_words(registers: Registers, address: int, data: bytes) -> None:
     """Write a value a word at a time."""
-    await registers.write_each(address, struct.unpack(f">{len(data) // 2}H", data))
+    await registers.write_each(address, unpack_words(data))
 
 
 _table = SettingTable(write_words)
@@ -44,9 +54,8 @@ def settings(model: Model) -> Iterator[Setting]:
     """Yield a model's settings; probing tells which of them a meter has."""
     int32 = model.integer(2)
     if model.has_transformers:
-        for name, address in (("ct_ratio", CT_RATIO), ("vt_ratio", VT_RATIO)):
-            ratio = _table.number(q.setting(name), address, Limits(1, 1000, 0.1), int32)
-            yield replace(ratio, failure="gavazzi_ratio_limited")
+        yield _ratio("ct_ratio", CT_RATIO, VT_RATIO, int32)
+        yield _ratio("vt_ratio", VT_RATIO, CT_RATIO, int32)
     yield _table.number(q.DEMAND_PERIOD, 0x1010, Limits(1, 30), int32)
     yield _table.toggle("tariff_enabled", 0x1101)
     yield _table.choice(q.setting("measurement_mode"), 0x1103, {0: "a", 1: "b"})
@@ -63,6 +72,28 @@ def settings(model: Model) -> Iterator[Setting]:
         yield _table.choice(q.PULSE_WIDTH, 0x1012, PULSE_WIDTHS, int32)
         source = q.setting(q.TARIFF_SOURCE.name, Kind.OPTION)
         yield _table.choice(source, 0x1200, {0: "input", 1: "modbus"})
+
+
+def _ratio(name: str, address: int, other_address: int, codec: Integer) -> Setting:
+    """Return a transformer's ratio. One that is too high makes the meter take 1."""
+    setting = _table.number(q.setting(name), address, Limits(1, 1000, 0.1), codec)
+    other_ratio = codec(other_address, 0.1)
+
+    async def write(registers: Registers, ratio: float) -> None:
+        code = await registers.find(WORD.whole(IDENTIFICATION)) or 0
+        most = _MOST_VOLTS_TIMES_RATIOS // _VOLTS_OF_AV6.get(code, _USUAL_VOLTS)
+        other = max(await registers.get(other_ratio) or 1, 1)
+        # What a meter already holds is within its limit, whatever we take that to be.
+        present = await registers.get(setting.field.source) or 1
+        if ratio > (highest := max(10 * most // other / 10, present)):
+            raise InvalidRequestError(
+                "gavazzi_ratio_product", other=f"{other:g}", maximum=f"{highest:g}"
+            )
+        await setting.write(registers, ratio)
+
+    return replace(
+        setting, write=write, keeps=(other_ratio,), failure="gavazzi_ratio_limited"
+    )
 
 
 TARIFF_SELECT = Setting(

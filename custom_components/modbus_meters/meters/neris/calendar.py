@@ -5,15 +5,15 @@ from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property, partial
+from itertools import chain
 from typing import override
 
-from ...bus.errors import ExceptionCode, RefusedError
 from ..codecs import WORD, Source, printable
 from ..errors import InvalidRequestError
 from ..fields import Field, Kind, Pace, Quantity
 from ..registers import Registers
 from ..schedule.calendar import TariffCalendar, UnreadableCalendarError
-from ..schedule.editor import Editor
+from ..schedule.editor import Editor, Part
 from ..schedule.model import (
     DAY,
     NO_TARIFF,
@@ -25,7 +25,15 @@ from ..schedule.model import (
     settled,
 )
 from . import calendar_rows as rows
-from .calendar_rows import NAME_LENGTH, UNUSED_HOLIDAY, UNUSED_RANGE, is_active, split
+from .calendar_rows import (
+    NAME_LENGTH,
+    UNUSED_HOLIDAY,
+    UNUSED_RANGE,
+    Weekdays,
+    is_active,
+    shows_bits,
+    split,
+)
 from .models import HOLIDAY_NAMES, HOLIDAYS, SCHEDULE
 from .settings import AUTO, TARIFF, installer_right
 
@@ -95,8 +103,18 @@ class NerisCalendar(TariffCalendar):
             if _week(table) == week:
                 return
         present = split(table, len(UNUSED_RANGE))
-        wanted = _arrange(present, rows.encode_week(week), UNUSED_RANGE)
-        await self._change_rows(editor, SCHEDULE, present, wanted)
+        weekdays = Weekdays.of(present)
+        unused = weekdays.unused_range
+        wanted = _arrange(present, rows.encode_week(week, weekdays), unused)
+        if Weekdays.of(wanted) is not weekdays:
+            wanted[[*map(is_active, wanted)].index(False)] = unused
+        # The evidence for bits is written before any is overwritten.
+        for index in sorted(
+            range(len(wanted)), key=lambda i: not shows_bits(wanted[i])
+        ):
+            await self._change_row(
+                editor, SCHEDULE, index, present[index], wanted[index]
+            )
 
     @override
     async def _edit_holidays(self, editor: Editor, holidays: Sequence[Holiday]) -> None:
@@ -111,33 +129,37 @@ class NerisCalendar(TariffCalendar):
         used = [index for index, row in enumerate(wanted) if is_active(row)]
         present_names = await self._read_names(editor.registers, used)
         # Dates decide what is counted, so they go before the names.
-        await self._change_rows(editor, HOLIDAYS, present, wanted)
+        for index, (old, new) in enumerate(zip(present, wanted, strict=True)):
+            await self._change_row(editor, HOLIDAYS, index, old, new)
         for index, name in present_names.items():
             await self._change_name(editor, index, name, names[wanted[index]])
 
-    async def _change_rows(
-        self,
-        editor: Editor,
-        table: range,
-        present: Sequence[bytes],
-        wanted: Sequence[bytes],
+    async def _change_row(
+        self, editor: Editor, table: range, index: int, present: bytes, wanted: bytes
     ) -> None:
-        for index, (old, new) in enumerate(zip(present, wanted, strict=True)):
-            at = _row(table, index, len(new))
-            write = partial(_write_row, address=at.start, row=new)
-            await editor.change(old, new, write, partial(self._read, addresses=at))
+        at = _row(table, index, len(wanted))
+
+        async def write(registers: Registers, row: bytes) -> None:
+            # Word by word a row is half old and half new, so it is off meanwhile.
+            await registers.write_bytes(at.start, row, meanwhile=row[1])
+
+        part = Part(partial(self._read, addresses=at), write)
+        await editor.change(part, present, wanted)
 
     async def _change_name(
         self, editor: Editor, index: int, present: str, wanted: str
     ) -> None:
         at = _row(HOLIDAY_NAMES, index, NAME_LENGTH)
-        data = wanted.ljust(NAME_LENGTH).encode("ascii")
 
         async def read(registers: Registers) -> str:
             return printable(await self._read(registers, at)) or ""
 
-        write = partial(Registers.write_bytes, address=at.start, data=data)
-        await editor.change(present, wanted, write, read)
+        async def write(registers: Registers, name: str) -> None:
+            await registers.write_bytes(
+                at.start, name.ljust(NAME_LENGTH).encode("ascii")
+            )
+
+        await editor.change(Part(read, write), present, wanted)
 
     async def _read_names(
         self, registers: Registers, indexes: Collection[int]
@@ -158,9 +180,11 @@ class NerisCalendar(TariffCalendar):
 
 
 def _week(table: bytes) -> bytes:
-    active = filter(is_active, split(table, len(UNUSED_RANGE)))
+    ranges = split(table, len(UNUSED_RANGE))
+    decode = partial(rows.decode_range, weekdays=Weekdays.of(ranges))
     try:
-        return paint(rows.WEEK_MINUTES, map(rows.decode_range, active))
+        active = chain.from_iterable(map(decode, filter(is_active, ranges)))
+        return paint(rows.WEEK_MINUTES, active)
     except ValueError as error:
         raise UnreadableCalendarError from error
 
@@ -197,15 +221,3 @@ def _arrange(
 
 def _row(table: range, index: int, size: int) -> range:
     return table[index * size // 2 : (index + 1) * size // 2]
-
-
-async def _write_row(registers: Registers, address: int, row: bytes) -> None:
-    try:
-        await registers.unit.write_block(address, row, repeatable=True)
-    except RefusedError as refusal:
-        if refusal.code != ExceptionCode.ILLEGAL_FUNCTION:
-            raise
-        # Word by word a row is half old and half new, so it is off meanwhile.
-        await registers.write_bytes(address, b"\0" + row[1:2])
-        await registers.write_bytes(address + 1, row[2:])
-        await registers.write_bytes(address, row[:2])

@@ -1,12 +1,24 @@
 """The rows of the weekly schedule and of the holidays, to and from bytes."""
 
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import date
+from enum import Enum, auto
 import struct
 
 from ..codecs import from_bcd, to_bcd
 from ..errors import InvalidRequestError
-from ..schedule.model import DAY, TARIFFS, WEEK, Holiday, Run, Schedule, ring_runs, runs
+from ..schedule.model import (
+    DAY,
+    SUNDAY,
+    TARIFFS,
+    WEEK,
+    Holiday,
+    Run,
+    Schedule,
+    ring_runs,
+    runs,
+)
 
 RANGE_COUNT = 28
 HOLIDAY_COUNT = 160
@@ -17,9 +29,50 @@ LONGEST_DURATION = 99 * 60 + 59
 _RANGE = struct.Struct(">BBHHH")
 _HOLIDAY = struct.Struct(">BBBBH")
 _ACTIVE = 1
+_EVERY_DAY = 0x7F
 # The factory's contents, since a row that is switched off may still be checked.
 UNUSED_RANGE = bytes.fromhex("0001000000000001")
 UNUSED_HOLIDAY = bytes.fromhex("000101012015")
+
+
+class Weekdays(Enum):
+    """How a range names its day. The document shows only Monday 1 and Tuesday 2."""
+
+    NUMBERS = auto()
+    BITS = auto()
+
+    @classmethod
+    def of(cls, table: Iterable[bytes]) -> Weekdays:
+        """Return what some ranges show; without evidence, days are numbered."""
+        return cls.BITS if any(map(shows_bits, table)) else cls.NUMBERS
+
+    def decode(self, word: int) -> list[int]:
+        """Return the days that a word names, or raise `ValueError`."""
+        if self is Weekdays.NUMBERS and word - 1 in WEEK:
+            return [word - 1]
+        if self is Weekdays.BITS and word <= _EVERY_DAY:
+            return [day for day in WEEK if word >> day & 1]
+        raise ValueError(word)
+
+    def encode(self, day: int) -> int:
+        """Return the word for one day."""
+        return 1 << day if self is Weekdays.BITS else day + 1
+
+    @property
+    def unused_range(self) -> bytes:
+        """Return a range that is switched off, and keeps the evidence for bits."""
+        if self is Weekdays.NUMBERS:
+            return UNUSED_RANGE
+        return UNUSED_RANGE[:-2] + self.encode(SUNDAY).to_bytes(2)
+
+
+def shows_bits(row: bytes) -> bool:
+    """Return whether a range, on or off, is sound but for a day beyond the seventh."""
+    try:
+        decode_range(row, Weekdays.BITS)
+    except ValueError:
+        return False
+    return row[0] <= _ACTIVE and int.from_bytes(row[-2:]) > len(WEEK)
 
 
 def split(table: bytes, size: int) -> list[bytes]:
@@ -32,12 +85,13 @@ def is_active(row: bytes) -> bool:
     return row[0] == _ACTIVE
 
 
-def decode_range(row: bytes) -> Run:
-    """Return a range in minutes of the week, or raise `ValueError`."""
-    _, tariff, start, duration, weekday = _RANGE.unpack(row)
-    if tariff not in TARIFFS or weekday - 1 not in WEEK or _minutes(start) >= DAY:
+def decode_range(row: bytes, weekdays: Weekdays) -> list[Run]:
+    """Return a range in minutes of the week for each day, or raise `ValueError`."""
+    _, tariff, start, duration, days = _RANGE.unpack(row)
+    start, duration = _minutes(start), _minutes(duration)
+    if tariff not in TARIFFS or start >= DAY:
         raise ValueError(row)
-    return Run((weekday - 1) * DAY + _minutes(start), _minutes(duration), tariff)
+    return [Run(day * DAY + start, duration, tariff) for day in weekdays.decode(days)]
 
 
 def decode_holiday(row: bytes) -> tuple[date, int]:
@@ -58,11 +112,11 @@ def week_of(schedule: Schedule) -> bytes:
     return b"".join(season.days[day] for day in WEEK)
 
 
-def encode_week(week: bytes) -> list[bytes]:
+def encode_week(week: bytes, weekdays: Weekdays) -> list[bytes]:
     """Return a week's rows.
 
-    The document does not say that a range may pass midnight or last over a day, so
-    each is only relied on when the rows would not suffice otherwise.
+    The document does not say that a range may pass midnight, last over a day or name
+    several days, so each is only relied on when the rows would not suffice otherwise.
     """
     within_days = [
         run._replace(start=day * DAY + run.start)
@@ -70,12 +124,16 @@ def encode_week(week: bytes) -> list[bytes]:
         for run in runs(minutes)
     ]
     whole = ring_runs(week)
-    for ranges in (within_days, [*_cut(whole, DAY)], [*_cut(whole, LONGEST_DURATION)]):
-        if len(ranges) <= RANGE_COUNT:
-            return [_encode_range(run) for run in ranges]
-    raise InvalidRequestError(
-        "neris_too_many_ranges", count=len(ranges), maximum=RANGE_COUNT
-    )
+    cuts = (within_days, [*_cut(whole, DAY)], [*_cut(whole, LONGEST_DURATION)])
+    choices = [[_encode_range(run, weekdays) for run in ranges] for ranges in cuts]
+    if weekdays is Weekdays.BITS:
+        choices += [_join_days(table) for table in choices]
+    for table in choices:
+        # Nothing but the rows tells the next reader that days are bits.
+        count = len(table) + (Weekdays.of(table) is not weekdays)
+        if count <= RANGE_COUNT:
+            return table
+    raise InvalidRequestError("neris_too_many_ranges", count=count, maximum=RANGE_COUNT)
 
 
 def encode_holidays(holidays: Sequence[Holiday]) -> dict[bytes, str]:
@@ -107,9 +165,18 @@ def _cut(ranges: Sequence[Run], longest: int) -> Iterator[Run]:
             yield Run(start % WEEK_MINUTES, min(longest, run.stop - start), run.value)
 
 
-def _encode_range(run: Run) -> bytes:
+def _encode_range(run: Run, weekdays: Weekdays) -> bytes:
     day, start = divmod(run.start, DAY)
-    return _RANGE.pack(_ACTIVE, run.value, _hhmm(start), _hhmm(run.length), day + 1)
+    times = _hhmm(start), _hhmm(run.length)
+    return _RANGE.pack(_ACTIVE, run.value, *times, weekdays.encode(day))
+
+
+def _join_days(table: Iterable[bytes]) -> list[bytes]:
+    """Return one row for all that differ only in their day's bit."""
+    days = defaultdict[bytes, int](int)
+    for row in table:
+        days[row[:-2]] |= int.from_bytes(row[-2:])
+    return [rest + bits.to_bytes(2) for rest, bits in days.items()]
 
 
 def _hhmm(minutes: int) -> int:

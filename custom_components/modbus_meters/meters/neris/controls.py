@@ -58,9 +58,13 @@ def _write(address: int, data: bytes, *, repeatable: bool) -> Write:
 
 
 def _zeroing(quantity: Quantity, fields: tuple[Field, ...]) -> Reset:
-    spans = sorted(field.source.spans[0] for field in fields)
-    writes = (_write(s.address, bytes(s.size), repeatable=False) for s in spans)
-    return Reset(quantity, tuple(writes), fields, suspects=user_right(1))
+    rows = sorted(fields, key=lambda field: field.source.spans[0])
+    parts = {
+        _write(span.address, bytes(span.size), repeatable=False): (field,)
+        for field in rows
+        for span in field.source.spans[:1]
+    }
+    return Reset(quantity, tuple(parts), fields, parts=parts, suspects=user_right(1))
 
 
 def _reset_maxima(

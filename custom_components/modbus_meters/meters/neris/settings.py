@@ -7,6 +7,7 @@ from .. import quantities as q
 from ..codecs import WORD, Integer, Source, bit, text, to_bcd
 from ..controls import Limits, Setting, SettingTable, condition
 from ..fields import Field, Kind, Quantity, option_field, tariff_codes
+from ..readback import read_surely
 from ..registers import Registers
 from .models import TARIFFS
 
@@ -137,15 +138,20 @@ def bit_field(
     mask = 2**width - 1
     codes = {option: code for code, option in meanings.items()}
 
-    async def write(registers: Registers, option: str) -> None:
-        bits = await registers.get(codec.whole(address)) or 0
-        changed = bits & ~(mask << shift) | codes[option] << shift
-        await registers.write_bytes(address, codec.encode(changed))
+    row = codec.whole(address)
+    others = row.map(lambda bits: bits & ~(mask << shift))
 
-    source = codec.whole(address).map(lambda bits: bits >> shift & mask)
+    async def write(registers: Registers, option: str) -> None:
+        kept = others.decode(await read_surely(registers, row.spans)) or 0
+        await registers.write_bytes(
+            address, codec.encode(kept | codes[option] << shift)
+        )
+
+    source = row.map(lambda bits: bits >> shift & mask)
     return Setting(
         option_field(quantity.but(kind=Kind.OPTION), source, meanings),
         write,
+        keeps=(others,),
         suspects=(UNLOCKED,),
     )
 

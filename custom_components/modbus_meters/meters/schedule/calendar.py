@@ -73,7 +73,7 @@ class TariffCalendar(ABC):
     async def write_schedule(self, registers: Registers, schedule: Schedule) -> None:
         """Replace the schedule."""
         editor = Editor(registers, self.suspects)
-        with editor.reporting():
+        async with editor.all_or_nothing():
             await self._edit_schedule(editor, schedule)
 
     async def write_holidays(
@@ -81,7 +81,7 @@ class TariffCalendar(ABC):
     ) -> None:
         """Replace all holidays."""
         editor = Editor(registers, self.suspects)
-        with editor.reporting():
+        async with editor.all_or_nothing():
             await self._edit_holidays(editor, holidays)
 
     @abstractmethod

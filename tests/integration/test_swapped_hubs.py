@@ -114,6 +114,14 @@ async def test_either_hub_can_be_moved_first(rig, adapters, first, second, line)
     assert not repairs(rig)
 
 
+async def test_a_han_port_keeps_its_rate_while_it_is_recognised(adapters):
+    await swapped(adapters, second=Eredes)
+    adapters.lines[1].violations.clear()
+    assert (await adapters.move(1)).outcome == DONE
+    assert await adapters.reading() == [False, True]
+    assert not adapters.lines[1].violations
+
+
 async def test_the_moved_hub_keeps_its_port_whichever_starts_first(adapters):
     await swapped(adapters)
     assert (await adapters.move(1)).outcome == DONE

@@ -16,6 +16,12 @@ RESERVE_TIME = 0.1
 """The line stays free this long for a command whose device is still pausing."""
 STARVED_AFTER = 30.0
 """Background work that has waited this long takes one ordinary turn."""
+BACKGROUND_SHARE = 0.4
+"""The part of a device's time that its polls leave to waiting background work."""
+LONGEST_ROUND = 10.0
+"""That share holds a poll back only until this long after the last one began."""
+MOST_AHEAD = 15.0
+"""Spare turns count towards it up to here, so that one long poll costs nothing."""
 
 
 class Priority(IntEnum):
@@ -54,6 +60,9 @@ class DeviceRecord:
     last_priority: Priority = Priority.POLL
     answer_time: float | None = None
     """A running mean of the time that exchanges take beyond their bytes."""
+    poll_began: float = -math.inf
+    owed: float = -MOST_AHEAD
+    """The seconds that background work lacks of its share; below zero, it is ahead."""
 
 
 @dataclass(slots=True, eq=False)
@@ -138,9 +147,10 @@ class Scheduler:
     async def _take_turn(self, waiter: _Waiter) -> bytes:
         device = self.devices[waiter.request.unit_id]
         device.last_priority = waiter.priority
-        if waiter.place == self._kept_places.get(waiter.request.unit_id):
-            self._next_places.setdefault(waiter.request.unit_id, next(self._places))
         start = self._loop.time()
+        if waiter.place == self._place_of_unbegun_poll(waiter.request.unit_id):
+            self._next_places[waiter.request.unit_id] = next(self._places)
+            device.poll_began = start
         try:
             reply = await self.link.exchange(waiter.request, waiter.pacing.timeout)
         except DoubtfulReplyError as doubt:
@@ -159,6 +169,7 @@ class Scheduler:
             end = device.last_end = self._loop.time()
             device.last_start = max(start, self.link.last_sent)
             self.busy_time += end - start + self.link.timing.silence
+            self._share_out(waiter, max(end - start, waiter.pacing.request_interval))
         # Its pause began with its last byte, and this task woke a little later.
         end = device.last_end = self.link.last_heard
         if reply[0] & EXCEPTION_FLAG:
@@ -170,6 +181,34 @@ class Scheduler:
             mean = taken if device.answer_time is None else device.answer_time
             device.answer_time = mean + (taken - mean) / 8
         return reply
+
+    def _place_of_unbegun_poll(self, unit_id: int) -> int | None:
+        return None if unit_id in self._next_places else self._kept_places.get(unit_id)
+
+    def _share_out(self, served: _Waiter, seconds: float) -> None:
+        """Count a turn for or against the background work of its device."""
+        unit_id = served.request.unit_id
+        device = self.devices[unit_id]
+        if served.priority is Priority.BACKGROUND:
+            device.owed = max(device.owed - seconds, -MOST_AHEAD)
+        elif any(
+            w.priority is Priority.BACKGROUND and w.request.unit_id == unit_id
+            for w in self._waiters
+        ):
+            earned = seconds * BACKGROUND_SHARE / (1 - BACKGROUND_SHARE)
+            device.owed = min(device.owed + earned, LONGEST_ROUND)
+
+    def _rank(self, waiter: _Waiter, now: float) -> tuple[Priority, float]:
+        if waiter.priority is not Priority.BACKGROUND:
+            return waiter.priority, waiter.place
+        device = self.devices[waiter.request.unit_id]
+        place = self._place_of_unbegun_poll(waiter.request.unit_id)
+        is_fresh = now - device.poll_began < LONGEST_ROUND
+        if place is not None and device.owed > 0 and is_fresh:
+            # Just ahead of its own device's poll, and so behind those that are older.
+            return Priority.POLL, place - 0.5
+        is_starved = now - waiter.since > STARVED_AFTER
+        return Priority.POLL if is_starved else waiter.priority, waiter.place
 
     def _dispatch_soon(self) -> None:
         """Choose once the line is free, and the running task could ask again."""
@@ -190,7 +229,7 @@ class Scheduler:
         now = self._loop.time()
         soonest = math.inf
         pausing: set[int] = set()
-        for waiter in sorted(self._waiters, key=lambda w: (_rank(w, now), w.place)):
+        for waiter in sorted(self._waiters, key=lambda w: self._rank(w, now)):
             unit_id = waiter.request.unit_id
             if waiter.turn.done() or unit_id in pausing:
                 continue
@@ -220,9 +259,3 @@ class Scheduler:
         """Leave a long command's pauses to the others."""
         last = self.devices[waiter.request.unit_id].last_priority
         return waiter.priority is Priority.COMMAND and last is not Priority.COMMAND
-
-
-def _rank(waiter: _Waiter, now: float) -> Priority:
-    if now - waiter.since > STARVED_AFTER:
-        return min(waiter.priority, Priority.POLL)
-    return waiter.priority

@@ -6,10 +6,10 @@ from zoneinfo import ZoneInfo
 
 from hypothesis import given, strategies as st
 
-from custom_components.modbus_meters.meters.eredes.profile_buffer import moment
+from custom_components.modbus_meters.meters.eredes.profile_rows import moment
 from custom_components.modbus_meters.meters.history import Entry
 from custom_components.modbus_meters.meters.history.hours import Account
-from custom_components.modbus_meters.meters.history.stamps import in_order
+from custom_components.modbus_meters.meters.history.order import in_order
 from custom_components.modbus_meters.meters.neris.curve_ring import (
     PERIODS,
     Event,

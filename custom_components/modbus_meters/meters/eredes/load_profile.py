@@ -2,6 +2,7 @@
 
 from collections.abc import AsyncIterator, Hashable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from datetime import tzinfo
 from functools import partial
 import time
@@ -11,6 +12,7 @@ from ...bus.errors import RefusedError
 from .. import quantities as q
 from ..fields import Kind, Quantity
 from ..history import Entry, History, Track
+from ..history.order import in_order
 from ..history.source import (
     CLOCK_TOLERANCE,
     HOUR,
@@ -21,16 +23,21 @@ from ..history.source import (
     DeniedError,
     NotRecordedError,
     UnreadableError,
+    looking_again,
 )
-from ..history.stamps import LONGEST_OUTAGE, in_order
+from ..history.stamps import LONGEST_OUTAGE
 from ..meter import Features
 from ..registers import Registers
-from . import layout
-from .profile_buffer import CAPTURE_DELAY, MOST_ENTRIES, Buffer, Row, State, moment
+from .profile_buffer import Buffer, Walk
 from .profile_columns import Column, Increments, energy_places, readings
-from .values import ACCESS_DENIED, CLOCK_SIZE, value
+from .profile_requests import MOST_ENTRIES, Requests
+from .profile_rows import CAPTURE_DELAY, Row, moment
+from .profile_state import Description
+from .values import ACCESS_DENIED
 
 QUARTER_HOUR = 900
+STATUS_DELAY = 100
+"""How long after a period's end the status has had to report the new entry."""
 LONG_INTERVAL = 2
 """An interval in which the clock was set can hold more than a period's energy."""
 FLAGS = (
@@ -58,6 +65,11 @@ class RefusedProfileError(UnreadableError):
     rest = HOUR
 
 
+@dataclass(frozen=True, slots=True)
+class _Stamped(Entry):
+    cells: tuple[int, ...] = ()
+
+
 class LoadProfile(History):
     """An EMI's load profile, decoded by the columns that it has at that moment."""
 
@@ -65,60 +77,55 @@ class LoadProfile(History):
 
     def __init__(self, features: Features, zone: tzinfo, max_power: float) -> None:
         super().__init__()
-        self._zone = zone
         self._max_power = max_power
-        sizes = layout.sizes(features["edition"])
-        self._buffer = Buffer(sizes[layout.PROFILE_COLUMNS], zone)
-        closed = (*features["refused"], *features["doubtful"])
-        self._shows_clock = layout.CLOCK not in closed
+        self._description = Description((*features["refused"], *features["doubtful"]))
+        self._buffer = Buffer(zone, self._description, Requests())
+        self._period = QUARTER_HOUR
+        self._overdue_at = 0.0
+        self._alarms = 0
 
     @override
     async def glance(self, registers: Registers) -> Hashable:
-        with _refusals_explained():
-            return await self._buffer.counters(registers)
+        """Also go by the time, as the status may be closed or stand still."""
+        if time.time() >= self._overdue_at:
+            self._alarms += 1
+            self._overdue_at = time.time() + self._period
+        return self._alarms, await self._description.counters(registers)
 
     @override
     async def tracks(self, registers: Registers) -> Sequence[Track]:
-        state, drift = await self._look(registers)
+        walk, shows_clock = await self._look(registers)
+        period = self._period = walk.state.period
+        left = period - (time.time() + walk.drift) % period
+        self._overdue_at = time.time() + left + STATUS_DELAY
+        places = energy_places(walk.columns)
+        if not places:
+            raise (
+                UnreadableError
+                if energy_places(walk.state.columns)
+                else NotRecordedError
+            )
+        walk.columns = _up_to_last_energy(walk.columns)
+        drift = walk.drift if shows_clock else await _drift_of_stamps(walk)
         if abs(drift) > CLOCK_TOLERANCE:
             raise ClockError(drift)
-        places = energy_places(state.columns)
-        if not places:
-            raise NotRecordedError
         quantities = [*places]
-        if state.period == QUARTER_HOUR and {q.ENERGY_IMPORT, q.ENERGY_EXPORT} <= {
-            *places
-        }:
+        if period == QUARTER_HOUR and {q.ENERGY_IMPORT, q.ENERGY_EXPORT} <= {*places}:
             quantities += NET_IMPORT, NET_EXPORT
-        # Without the columns after the last energy, more entries may fit in a reply.
-        columns = state.columns[: max(places.values()) + 1]
-        read = partial(self._read, registers, state, drift, columns)
-        return [Track("profile", quantities, read)]
+        return [Track("profile", quantities, partial(self._read, walk), period)]
 
     @override
     async def entries(self, registers: Registers, start: int, end: int) -> list[Entry]:
-        state, drift = await self._look(registers)
-        found: list[Entry] = []
-        reached = 0
-        async for entry in self._read(
-            registers, state, drift, state.columns, start, end
-        ):
-            if entry.is_dated:
-                reached = entry.end
-                if entry.end > start and entry.start < end:
-                    found.append(entry)
-            elif start <= reached < end:
-                found.append(entry)
-        return found
+        return await looking_again(partial(self._entries, registers, start, end))
 
     @override
     async def latest(self, registers: Registers) -> Entry | None:
-        state, drift = await self._look(registers)
-        if state.period != QUARTER_HOUR:
+        walk, _ = await self._look(registers)
+        if walk.state.period != QUARTER_HOUR:
             return None
-        now = int(time.time() + drift)
+        walk.columns = _up_to_last_energy(walk.columns)
         entry = None
-        async for newer in self._read(registers, state, drift, state.columns, now):
+        async for newer in self._read(walk, int(time.time() + walk.drift)):
             entry = newer
         if not entry or not entry.is_dated:
             return None
@@ -132,64 +139,98 @@ class LoadProfile(History):
         known = {key: amount for key, amount in energy.items() if amount is not None}
         return Entry(entry.start, entry.end, known)
 
-    async def _look(self, registers: Registers) -> tuple[State, float]:
-        """Return the profile's state, and how far the meter's clock is ahead."""
+    async def _entries(self, registers: Registers, start: int, end: int) -> list[Entry]:
+        walk, _ = await self._look(registers)
+        found: list[Entry] = []
+        reached = 0
+        async for entry in self._read(walk, start, end):
+            if entry.is_dated:
+                reached = entry.end
+                if entry.end > start and entry.start < end:
+                    found.append(entry)
+            elif start <= reached < end:
+                found.append(entry)
+        return found
+
+    async def _look(self, registers: Registers) -> tuple[Walk, bool]:
+        """Prepare to read all columns, and return whether the clock was seen."""
         with _refusals_explained():
-            state = await self._buffer.state(registers)
-        if not self._shows_clock:
-            return state, 0
-        stamp = await registers.find(value(layout.CLOCK, CLOCK_SIZE))
-        self._shows_clock = stamp is not None
+            state = await self._description.state(registers)
+        stamp = await self._description.clock(registers)
         now = time.time()
-        shown = moment(stamp, self._zone, now) if stamp else None
-        return state, 0 if shown is None else shown - now
+        shown = moment(stamp, self._buffer.zone, now) if stamp else None
+        columns = self._buffer.requests.readable(state.columns)
+        walk = Walk(self._buffer, registers, state, columns, (shown or now) - now)
+        return walk, shown is not None
 
-    def _read(
-        self,
-        registers: Registers,
-        state: State,
-        drift: float,
-        columns: Sequence[Column],
-        since: int,
-        until: int | None = None,
+    async def _read(
+        self, walk: Walk, since: int, until: int | None = None
     ) -> AsyncIterator[Entry]:
-        most = LONG_INTERVAL * 1000 * self._max_power * state.period / HOUR
-        increments = Increments(columns, most)
-        oldest = time.time() - state.capacity * state.period - LONGEST_OUTAGE
+        period = walk.state.period
+        most = LONG_INTERVAL * 1000 * self._max_power * period / HOUR
+        increments = Increments(walk.columns, most)
+        # Counters are only subtracted once their entries are in order.
+        async for stamped in in_order(_stamped(walk, since, until)):
+            if stamped.follows_loss:
+                increments.forget()
+            yield _with_energy(stamped, walk.columns, increments, period)
 
-        async def decoded() -> AsyncIterator[Entry]:
-            beyond = 0
-            with _refusals_explained():
-                async for row in self._rows(registers, state, columns, since):
-                    newest = time.time() + drift + CAPTURE_DELAY
-                    if row.end and not oldest <= row.end <= newest:
-                        row = row._replace(end=None)
-                    yield _entry(row, columns, increments, state.period)
-                    # One stamp past the range may be a stray one.
-                    beyond = beyond + 1 if until and (row.end or 0) >= until else 0
-                    if beyond > HOUR // state.period:
-                        return
 
-        return in_order(decoded())
+def _up_to_last_energy(columns: Sequence[Column]) -> Sequence[Column]:
+    """Leave out the columns that follow, so that more entries may fit in a reply."""
+    return columns[: max(energy_places(columns).values(), default=-1) + 1]
 
-    async def _rows(
-        self, registers: Registers, state: State, columns: Sequence[Column], since: int
-    ) -> AsyncIterator[Row]:
-        """Start as far back as the time says, and further if the clock was set back."""
-        back = max(int(time.time() - since), 0) // state.period + 2
-        step = MOST_ENTRIES
-        while True:
-            first = max(state.in_use - back + 1, 1)
-            batches = self._buffer.batches(registers, state, columns, first)
-            rows: list[Row] = await anext(batches, [])
-            if first == 1 or _reach_back(rows, since, state.period):
-                break
-            back += step
-            step *= 2
-        while rows:
-            for row in rows:
-                yield row
-            rows = await anext(batches, [])
+
+async def _drift_of_stamps(walk: Walk) -> float:
+    """Return by how much at least the newest stamp shows the clock to be ahead."""
+    rows: list[Row] = []
+    if walk.state.in_use:
+        with _refusals_explained():
+            rows = await anext(walk.batches(walk.state.in_use))
+    if not (rows and (end := rows[-1].end)):
+        return 0
+    ahead = end - time.time()
+    return ahead if ahead > 0 else min(ahead + walk.state.period, 0)
+
+
+async def _stamped(
+    walk: Walk, since: int, until: int | None
+) -> AsyncIterator[_Stamped]:
+    period = walk.state.period
+    oldest = time.time() - walk.state.in_use * period - LONGEST_OUTAGE
+    beyond = 0
+    with _refusals_explained():
+        async for end, status, cells in _rows(walk, since):
+            flags = tuple(flag for bit, flag in enumerate(FLAGS) if status >> bit & 1)
+            if end and oldest <= end <= time.time() + walk.drift + CAPTURE_DELAY:
+                start = (end - 1) // period * period
+                yield _Stamped(start, end, flags=flags, cells=cells)
+                # One stamp past the range may be a stray one.
+                beyond = beyond + 1 if until and end >= until else 0
+            else:
+                yield _Stamped(0, 0, flags=(*flags, INVALID_TIME), cells=cells)
+                beyond = 0
+            if beyond > HOUR // period:
+                return
+
+
+async def _rows(walk: Walk, since: int) -> AsyncIterator[Row]:
+    """Start as far back as the time says, and further if the clock was set back."""
+    period = walk.state.period
+    back = max(int(time.time() - since), 0) // period + 2
+    step = MOST_ENTRIES
+    while True:
+        first = max(walk.state.in_use - back + 1, 1)
+        batches = walk.batches(first)
+        rows: list[Row] = await anext(batches, [])
+        if first == 1 or _reach_back(rows, since, period):
+            break
+        back += step
+        step *= 2
+    while rows:
+        for row in rows:
+            yield row
+        rows = await anext(batches, [])
 
 
 def _reach_back(rows: Sequence[Row], since: int, period: int) -> bool:
@@ -202,22 +243,20 @@ def _reach_back(rows: Sequence[Row], since: int, period: int) -> bool:
     return bool(early) and (early == ends or max(early) > since - period)
 
 
-def _entry(
-    row: Row, columns: Sequence[Column], increments: Increments, period: int
+def _with_energy(
+    stamped: _Stamped, columns: Sequence[Column], increments: Increments, period: int
 ) -> Entry:
-    flags = [flag for bit, flag in enumerate(FLAGS) if row.status >> bit & 1]
-    gains = increments.take(row.cells, overflow="overflow" in flags)
+    flags = stamped.flags
+    gains = increments.take(stamped.cells, overflow="overflow" in flags)
     energy = {key: wh * WH for key, wh in gains.items() if wh is not None}
     if len(energy) < len(gains):
-        flags.append(INVALID_VALUE)
+        flags += (INVALID_VALUE,)
     plus, minus = energy.get(q.ENERGY_IMPORT.key), energy.get(q.ENERGY_EXPORT.key)
     if period == QUARTER_HOUR and plus is not None and minus is not None:
         energy[NET_IMPORT.key] = max(plus - minus, 0)
         energy[NET_EXPORT.key] = max(minus - plus, 0)
-    values = readings(columns, row.cells)
-    if row.end is None:
-        return Entry(0, 0, energy, values, (*flags, INVALID_TIME))
-    return Entry((row.end - 1) // period * period, row.end, energy, values, (*flags,))
+    values = readings(columns, stamped.cells)
+    return replace(stamped, energy=energy, values=values, flags=flags)
 
 
 @contextmanager

@@ -114,6 +114,10 @@ class Increments:
                 self._bases[key] = (cell,)
         return gains
 
+    def forget(self) -> None:
+        """Take the next readings for the first, since some before them are lost."""
+        self._bases.clear()
+
     def _rise(self, key: str, reading: int) -> int | None:
         """Count from the last good reading, or from an odd one that has lasted."""
         for base in self._bases[key]:

@@ -114,7 +114,7 @@ class Em341Logger(History):
             for entry in entries:
                 yield entry
 
-        return [Track(counter.quantity.key, [counter.quantity], read)]
+        return [Track(counter.quantity.key, [counter.quantity], read, 24 * HOUR)]
 
     @override
     async def entries(self, registers: Registers, start: int, end: int) -> list[Entry]:

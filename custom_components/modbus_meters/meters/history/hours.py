@@ -29,10 +29,10 @@ class Account:
         """Take the next entry that has a true time."""
         energy = entry.energy.get(self.key)
         hour = (entry.end - 1) // HOUR * HOUR
-        if not self._begun:
-            self._begun = True
+        if entry.follows_loss or not self._begun:
+            self._begun, self._open = True, None
             if (entry.end if energy is None else entry.start) > hour:
-                # The memory begins within this hour, so its energy is not known.
+                # The entries set in within this hour, so its energy is not known.
                 self.booked_until = max(self.booked_until, hour + HOUR)
         if self._open and self._open[0] < hour:
             self._finish(*self._open)

@@ -1,7 +1,15 @@
 """What a meter's memory of its past looks like, whichever family it is."""
 
 from abc import ABC, abstractmethod
-from collections.abc import AsyncIterator, Callable, Hashable, Mapping, Sequence
+from collections.abc import (
+    AsyncIterator,
+    Awaitable,
+    Callable,
+    Hashable,
+    Mapping,
+    Sequence,
+)
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple
 
@@ -14,6 +22,7 @@ WH = 3600
 """Energy is kept in watt-seconds, so that a mean power needs no rounding."""
 KWH = 1000 * WH
 CLOCK_TOLERANCE = 600
+MOST_LOOKS = 3
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,6 +36,8 @@ class Entry:
     values: Mapping[str, float] = field(default_factory=dict)
     """Means and counter readings, by key."""
     flags: tuple[str, ...] = ()
+    follows_loss: bool = False
+    """Whether energy was counted in the gap before it, or may have been."""
 
     @property
     def is_dated(self) -> bool:
@@ -51,6 +62,8 @@ class Track(NamedTuple):
     read: Callable[[int], AsyncIterator[Entry]]
     """Yields the entries after a time, oldest first, and at least one before it
     unless the memory begins later."""
+    period: int
+    """The seconds from one entry to the next."""
 
 
 class History(ABC):
@@ -87,10 +100,23 @@ class MemoryChangedError(MeterError):
         super().__init__("history_changed")
 
 
+class LookAgainError(MemoryChangedError):
+    """The memory turns out to need another way of reading, which is now known."""
+
+
+async def looking_again[T](read: Callable[[], Awaitable[T]]) -> T:
+    """Begin a reading anew each time that it has learnt how to go about it."""
+    for _ in range(MOST_LOOKS - 1):
+        with suppress(LookAgainError):
+            return await read()
+    return await read()
+
+
 class HistoryError(MeterError):
     """Something stands in the way that another try will not remove."""
 
     kind: ClassVar[str]
+    is_fault: ClassVar[bool] = True
     needs_user: ClassVar[bool] = True
     may_be_noise: ClassVar[bool] = True
     """Whether a bad line can cause it once."""
@@ -135,11 +161,30 @@ class UnprovenError(HistoryError):
     """The memory has yet to be seen to agree with the counters."""
 
     kind = "history_unproven"
-    needs_user = may_be_noise = False
+    is_fault = needs_user = may_be_noise = False
 
 
 class NotRecordedError(HistoryError):
     """The meter is set to record, or to show, no energy."""
 
     kind = "history_not_recorded"
+    is_fault = needs_user = may_be_noise = False
+
+
+class FailingError(HistoryError):
+    """What could have been a passing failure has come at every try."""
+
+    kind = "history_failing"
+    may_be_noise = False
+    rest = HOUR / 4
+
+    def __init__(self, cause: Exception) -> None:
+        # The database's errors go on with their whole statement.
+        super().__init__(cause=str(cause).partition("\n")[0])
+
+
+class BehindError(HistoryError):
+    """Time passes, and the memory gives nothing new to book."""
+
+    kind = "history_behind"
     needs_user = may_be_noise = False

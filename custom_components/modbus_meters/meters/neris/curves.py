@@ -4,6 +4,7 @@ from bisect import bisect_right
 from calendar import timegm
 from collections import Counter, defaultdict, deque
 from collections.abc import AsyncIterator, Hashable, Sequence
+from dataclasses import replace
 from functools import partial
 import time
 from typing import NamedTuple, override
@@ -30,7 +31,7 @@ from ..registers import Registers
 from .controls import shown_time
 from .curve_choices import CURVES, SELECTION, Curve, selected_id
 from .curve_proof import Sighting, agrees_with_average, agrees_with_counter
-from .curve_ring import Ring, Walk
+from .curve_ring import Event, Ring, Walk
 from .curve_runs import Run, runs, without_drift
 from .settings import DOUBLE_WORD
 
@@ -90,7 +91,12 @@ class LoadCurves(History):
                 yield entry
 
         return [
-            Track(curve.energy.key, [curve.energy], partial(read, number))
+            Track(
+                curve.energy.key,
+                [curve.energy],
+                partial(read, number),
+                survey.runs[curve][-1].record.period,
+            )
             for number, curve in CURVES.items()
             if curve.energy and curve in survey.runs
         ]
@@ -221,8 +227,13 @@ async def _read(
         others = [end for ring, end in reached.items() if ring != run.ring.pointer]
         covered = max(others, default=0)
         after = max(since, covered)
+        # While a ring recorded something else, the meter went on counting.
+        resumes = run.opener and run.opener.event is Event.QUANTITY_CHANGED
+        was_unrecorded = resumes and run.start > max(reached.values(), default=0)
         async for entry in _read_run(registers, survey, curve, run, after, until):
-            if entry.start >= covered:
+            if was_unrecorded and entry.start == run.start:
+                yield replace(entry, follows_loss=True)
+            elif entry.start >= covered:
                 yield entry
         reached[run.ring.pointer] = run.end
 

@@ -101,7 +101,7 @@ class ProgressSensor(ImportEntity, SensorEntity):
     @override
     def native_value(self) -> int | None:
         importer = self._importer
-        running = importer.memory.enabled and not importer.obstacle
+        running = importer.is_wanted and not importer.obstacle
         return importer.progress if running else None
 
     @property

@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING
 
 from homeassistant.components.recorder import DOMAIN as RECORDER
 from homeassistant.core import CALLBACK_TYPE, HomeAssistant, callback
+from homeassistant.helpers import device_registry as dr
+from homeassistant.helpers.event import async_track_device_registry_updated_event
 from homeassistant.helpers.recorder import get_instance
 from sqlalchemy.exc import SQLAlchemyError
 
@@ -18,9 +20,17 @@ from ..bus.scheduler import Priority
 from ..const import DOMAIN
 from ..meters.errors import MeterError
 from ..meters.history import Entry, History, Track
-from ..meters.history.source import CLOCK_TOLERANCE, HOUR, HistoryError
+from ..meters.history.source import (
+    CLOCK_TOLERANCE,
+    HOUR,
+    BehindError,
+    FailingError,
+    HistoryError,
+    looking_again,
+)
 from ..meters.poller import Health
 from ..meters.registers import Registers
+from .headway import Headway
 from .statistic import Statistic, async_statistic_name
 from .store import ImportStore
 
@@ -31,6 +41,8 @@ _LOGGER = logging.getLogger(__name__)
 
 GLANCE_INTERVAL = 60
 HOURS_PER_WRITE = 48
+MOST_FAILURES = 8
+"""More tries than an EM341 turns down while it settles after midnight."""
 LATEST_GRACE = CLOCK_TOLERANCE + 2 * GLANCE_INTERVAL
 """How long the last interval stands after the next one should have ended."""
 
@@ -52,10 +64,11 @@ async def async_set_up_importers(
             importer = runtime.importer = Importer(runtime, history, store)
             resources.push_async_callback(importer.async_stop)
             resources.callback(runtime.async_listen(None, importer.async_review))
+            resources.callback(importer.async_follow_device())
 
 
 class Importer:
-    """Runs while it is switched on and the right meter answers."""
+    """Runs while it and its device are on, and the right meter answers."""
 
     def __init__(
         self, runtime: MeterRuntime, history: History, store: ImportStore
@@ -74,6 +87,9 @@ class Importer:
         self._resume_at = 0.0
         self._seen: Hashable = None
         self._suspected: str | None = None
+        self._failures = 0
+        self._headway = Headway()
+        self._device_id = runtime.devices[runtime.device_key(None)].id
         self._beginnings: dict[str, int] = {}
         """Where the unfinished import of each track began."""
         self._searched: dict[str, tuple[int, int]] = {}
@@ -83,7 +99,20 @@ class Importer:
     @property
     def is_wanted(self) -> bool:
         """Return whether the memory may be read now."""
-        return self.memory.enabled and self._runtime.poller.health is Health.ANSWERING
+        answers = self._runtime.poller.health is Health.ANSWERING
+        return answers and self.memory.enabled and not self._is_device_disabled
+
+    @property
+    def _is_device_disabled(self) -> bool:
+        device = dr.async_get(self._runtime.hass).async_get(self._device_id)
+        return not device or device.disabled
+
+    @callback
+    def async_follow_device(self) -> CALLBACK_TYPE:
+        """Stop with the device, whose switch is then out of the user's reach."""
+        return async_track_device_registry_updated_event(
+            self._runtime.hass, self._device_id, callback(lambda _: self.async_review())
+        )
 
     @callback
     def async_listen(self, update: CALLBACK_TYPE) -> CALLBACK_TYPE:
@@ -101,15 +130,18 @@ class Importer:
 
     @callback
     def async_review(self) -> None:
-        """Start or stop, as the switch and the meter's health say."""
+        """Start or stop, as the switch, the device and the meter's health say."""
         runtime = self._runtime
-        if runtime.poller.health is Health.DENIED:
-            # The whole port is closed, which has a repair of its own.
+        # A port that is closed altogether has a repair of its own.
+        if runtime.poller.health is Health.DENIED or self._is_device_disabled:
             self._start_afresh()
         running = self._task and not self._task.done() and not self._task.cancelling()
         if not self.is_wanted:
             if self._task:
                 self._task.cancel()
+            if isinstance(self.obstacle, FailingError):
+                # The meter's own failure explains it.
+                self._start_afresh()
         elif not running:
             self._task = runtime.entry.async_create_background_task(
                 runtime.hass, self._run(), f"{DOMAIN} history {runtime.meter_id}"
@@ -127,11 +159,13 @@ class Importer:
 
     def _start_afresh(self) -> None:
         self._resume_at = 0.0
+        self._failures = 0
         self._seen = self.latest = self.progress = None
         self._set_obstacle(None)
 
     async def _run(self) -> None:
         loop = asyncio.get_running_loop()
+        self._headway.restart()
         while True:
             await asyncio.sleep(self._resume_at - loop.time())
             self._resume_at = loop.time() + GLANCE_INTERVAL
@@ -143,23 +177,41 @@ class Importer:
         news = None
         try:
             news = await self.history.glance(self._registers)
-            if news == self._seen:
+            if news == self._seen and (self.obstacle or not self._headway.has_ceased):
                 return
-            await self._import()
+            await looking_again(self._import)
         except HistoryError as error:
             self._meet(error, news)
         except (BusError, MeterError, SQLAlchemyError) as error:
             _LOGGER.debug("History of %s interrupted: %s", self._runtime.name, error)
+            self._fail(error)
+        except Exception as error:
+            if not self._failures:
+                _LOGGER.exception("Unexpected error importing %s", self._runtime.name)
+            self._fail(error)
         else:
             self._seen = news
-            self._suspected = None
-            self._set_obstacle(None)
+            self._suspected, self._failures = None, 0
+            self._set_obstacle(BehindError() if self._headway.has_ceased else None)
+
+    def _fail(self, error: Exception) -> None:
+        self._seen = None
+        self._failures += 1
+        if self.progress == 100:
+            self.progress = 99
+        if self._failures >= MOST_FAILURES:
+            self._stop_at(FailingError(error), None)
 
     def _meet(self, error: HistoryError, news: Hashable) -> None:
         suspected, self._suspected = self._suspected, error.kind
         if error.may_be_noise and suspected != error.kind:
-            return
+            self._fail(error)
+        else:
+            self._stop_at(error, news)
+
+    def _stop_at(self, error: HistoryError, news: Hashable) -> None:
         self._set_obstacle(error)
+        self._headway.restart()
         self._seen = None if error.rest else news
         self._resume_at += error.rest
 
@@ -169,16 +221,18 @@ class Importer:
             return
         if before:
             issues.async_withdraw(self._runtime, before.kind)
-        if error and error.needs_user:
+        if error and error.is_fault:
             _LOGGER.warning(
                 "The history of %s is not imported: %s", self._runtime.name, error
             )
+        if error and error.needs_user:
             issues.async_raise(
                 self._runtime, error.kind, fixable=False, **error.details
             )
 
     async def _import(self) -> None:
         tracks = await self.history.tracks(self._registers)
+        self._headway.period = max((track.period for track in tracks), default=HOUR)
         await self._fetch_latest()
         for index, track in enumerate(tracks):
             await self._import_track(track, index / len(tracks), 1 / len(tracks))
@@ -200,6 +254,9 @@ class Importer:
                 self.memory.count_skipped(track.name, reached, skipped)
             if any(len(account.finished) >= HOURS_PER_WRITE for account in accounts):
                 await self._write(statistics)
+                self._failures = 0
+                self._headway.restart()
+                self._set_obstacle(None)
                 began = self._beginnings[track.name]
                 part = (reached - began) / max(time.time() - began, 1)
                 self.progress = min(int(100 * (done + share * part)), 99)
@@ -207,6 +264,7 @@ class Importer:
                     await self._fetch_latest()
                 self._publish()
         await self._write(statistics)
+        self._headway.entries.note(reached)
         for statistic in statistics:
             account = statistic.account
             until = max(account.booked_until, reached // HOUR * HOUR)
@@ -220,6 +278,7 @@ class Importer:
             statistic = Statistic(runtime.hass, runtime.meter_id, name, quantity)
             await statistic.async_resume()
             self._note_imported(statistic.end)
+            self._headway.rows.note(statistic.end)
             # A gap is searched once, unless the rows before it have been deleted.
             end, until = self._searched.get(quantity.key, (0, 0))
             if end == statistic.end:

@@ -174,6 +174,20 @@ async def test_a_clock_that_is_stuck_half_way_is_said_to_be(warp, ports):
         await commands.sync_clock(bench.meter.clock)
 
 
+@IN_2027
+async def test_a_clock_that_has_come_close_is_left_there(warp, ports):
+    meter = em341()
+    meter.em341.clock_error = -3600
+    bench, commands = await commanded(ports, meter)
+    await bench.poll(after=15)
+    write = meter.write
+    meter.write = lambda at, words: write(at, [0] if at == 0x6505 else words)
+
+    with ends_in("clock_not_restored"):
+        await commands.sync_clock(bench.meter.clock)
+    assert -60 < meter.em341.clock_error < -5
+
+
 async def test_a_reset_that_stops_half_way_is_said_to(ports):
     meter = fill(Neris(**stopped()), (1, 2))
     bench, commands = await commanded(ports, meter)

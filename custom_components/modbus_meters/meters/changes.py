@@ -18,6 +18,8 @@ from .writable import is_final
 
 ROUNDS = 2
 CLOCK_TOLERANCE = 5
+NEARLY_RIGHT = 60
+"""A clock that has come this close is better off than if it were put back."""
 SLOW_WRITE = 2.0
 """A time that took this long to arrive is sent again."""
 
@@ -92,13 +94,14 @@ async def set_clock(
 ) -> None:
     """Write the site's time. If another results, make the clock as wrong as before."""
     source: Source[int] = clock.drift.source
-    read = partial(registers.but(attempts=PATIENT_ATTEMPTS).get, source)
+    patient = registers.but(attempts=PATIENT_ATTEMPTS)
 
     async def move_to(wanted: int) -> int | None:
         is_wanted = partial(_is_near, wanted, CLOCK_TOLERANCE)
+        drift: int | None
         for _ in range(ROUNDS):
             error = await _send_time(partial(clock.write, registers), zone, wanted)
-            drift = await read_back(registers, read, is_wanted)
+            drift = await read_back(registers, lambda: patient.get(source), is_wanted)
             if is_wanted(drift) or is_final(error):
                 break
         await outcome.publish({clock.drift: drift})
@@ -113,8 +116,9 @@ async def set_clock(
     # The first reading may have stood in a cache for a while.
     if before is None or _is_near(before, CLOCK_TOLERANCE + CACHE_TIME, found):
         raise await outcome.explain("not_applied", clock.suspects)
-    with suppress(BusError):
-        found = await move_to(before)
+    if not _is_near(0, min(NEARLY_RIGHT, abs(before)), found):
+        with suppress(BusError):
+            found = await move_to(before)
     if _is_near(before, CLOCK_TOLERANCE, found):
         raise MeterError("restored")
     raise MeterError("clock_not_restored")

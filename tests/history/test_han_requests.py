@@ -175,3 +175,12 @@ async def test_the_stamps_give_away_a_wrong_clock_that_is_closed(ports, offset):
     bare = await BareImport.open(ports, meter)
     with pytest.raises(ClockError):
         await bare.run()
+
+
+@NOON
+@pytest.mark.parametrize("how", ["refused", "ignored", "zeros", "ones"])
+async def test_one_request_for_entries_that_always_fails(ports, how):
+    meter = emi(12)
+    bare = await BareImport.open(ports, meter)
+    spoil(meter, lambda pdu: pdu[0] == 0x45 and pdu[5:] == bytes([13, 6]), SPOILS[how])
+    assert await bare.run() == true_hours(meter.profile.entries)

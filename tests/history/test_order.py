@@ -10,7 +10,7 @@ import pytest
 from custom_components.modbus_meters.meters.history import Entry
 from custom_components.modbus_meters.meters.history.hours import Account
 from custom_components.modbus_meters.meters.history.order import in_order
-from simulator.families.eredes import Eredes
+from simulator.families.eredes import UNSPECIFIED, Eredes
 from simulator.families.neris import Neris
 from simulator.load import HouseholdLoad
 
@@ -173,6 +173,17 @@ async def test_the_energy_of_a_hidden_entry_is_in_no_hour(ports, columns):
         # Nor is it known where the next hour's counting starts.
         del expected[entries[18].end]
     entries[18] = entries[17]
+    bare = await BareImport.open(ports, meter)
+    assert await bare.run() == expected
+
+
+@NOON
+async def test_energy_with_an_impossible_stamp_costs_its_hour(ports):
+    meter = emi(12, load=HouseholdLoad())
+    expected = true_hours(meter.profile.entries)
+    entry = meter.profile.entries[18]
+    del expected[entry.end - HOUR]
+    entry.stamp = UNSPECIFIED
     bare = await BareImport.open(ports, meter)
     assert await bare.run() == expected
 

@@ -67,7 +67,14 @@ class RefusedProfileError(UnreadableError):
 
 @dataclass(frozen=True, slots=True)
 class _Stamped(Entry):
+    """An entry whose cells have yet to be turned into energy."""
+
     cells: tuple[int, ...] = ()
+
+    @property
+    @override
+    def is_empty(self) -> bool:
+        return not any(self.cells)
 
 
 class LoadProfile(History):

@@ -122,6 +122,9 @@ class Walk:
             if entries == seen and not is_blank(b"".join(entries)):
                 return rows
             seen = entries
+        one = self._decode(await self._ask(position, most=1), near)
+        if are_regular([*last, *one], state.period):
+            return one
         # Blank entries may be stored, but a meter that is starting up sends no others.
         newest = await self._ask(state.in_use)
         if not is_blank(newest[0]) and await self._ask(position) == seen:

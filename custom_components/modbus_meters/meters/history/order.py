@@ -35,7 +35,7 @@ class _Sorter[E: Entry]:
         """Those that came before their time, oldest first."""
         self._reached = 0
         self._is_disturbed = False
-        """Whether an entry was out of place since the last one that was believed."""
+        """Whether an entry was passed over since the last one that was believed."""
         self._is_shuffled = False
         """Whether one that was out of place has proved true."""
 
@@ -43,6 +43,7 @@ class _Sorter[E: Entry]:
         while self.ahead:
             first = self.ahead[0]
             if not first.is_dated:
+                self._is_disturbed |= not first.is_empty
                 yield self.ahead.popleft()
             elif first.end <= self._reached:
                 self._is_disturbed = True

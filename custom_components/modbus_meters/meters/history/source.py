@@ -45,6 +45,11 @@ class Entry:
         return INVALID_TIME not in self.flags
 
     @property
+    def is_empty(self) -> bool:
+        """Return whether nothing is lost without it."""
+        return not any(self.energy.values())
+
+    @property
     def is_skipped(self) -> bool:
         """Return whether some of its energy cannot be booked."""
         return INVALID_TIME in self.flags or INVALID_VALUE in self.flags

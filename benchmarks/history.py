@@ -1,5 +1,7 @@
 """Counts the requests and weighs the memory of importing a full load profile.
 
+Then times that import on meters that leave it less of the line.
+
 Run it as `python -m benchmarks.history`. It borrows the tests' fixtures for Home
 Assistant, the real recorder and virtual time, and so runs itself through pytest.
 """
@@ -11,11 +13,12 @@ import asyncio
 from collections import Counter, deque
 from collections.abc import Callable
 import gc
+from itertools import pairwise
 import logging
 import math
 import sys
 import tracemalloc
-from typing import Any
+from typing import Any, Literal
 from unittest.mock import NonCallableMock
 
 from homeassistant.const import EVENT_STATE_CHANGED
@@ -27,6 +30,7 @@ from pytest_homeassistant_custom_component import patch_recorder  # noqa: F401
 from custom_components.modbus_meters.bus.link import Request
 from custom_components.modbus_meters.bus.scheduler import Pacing, Priority, Scheduler
 from simulator.families.eredes import Eredes
+from simulator.meter import ILLEGAL_VALUE, RefusalError
 from tests.history.books import booked
 from tests.rig import Rig
 
@@ -37,10 +41,23 @@ OURS = tracemalloc.Filter(inclusive=True, filename_pattern="*/custom_components/
 COLUMNS = "{:>8}{:>8}{:>10}{:>8}{:>9}{:>12}{:>12}"
 HEADINGS = ("entries", "fewest", "requests", "over", "minutes", "own KiB", "peak KiB")
 
+PACE_HEADINGS = (
+    "phases",
+    "reply",
+    "entries",
+    "share",
+    "minutes",
+    "live mean",
+    "live worst",
+)
+PACES = [(3, 0.2, 6), (1, 0.2, 6), (3, 1.4, 6), (1, 1.4, 6), (3, 0.2, 1)]
+"""The phases, the seconds to a reply, and the entries that a request may ask for."""
+FIRST_LIVE_READ = bytes.fromhex("04 006c")
 
-def full_meter(entries: int) -> Eredes:
+
+def full_meter(entries: int, phases: Literal[1, 3] = 3) -> Eredes:
     """Return a meter whose buffer is full, so that it shifts during the read."""
-    meter = Eredes(columns=(9, 10, 19), capacity=entries)
+    meter = Eredes(columns=(9, 10, 19), capacity=entries, phases=phases)
     newest = meter.now // PERIOD * PERIOD
     for age in reversed(range(entries)):
         meter.plant_entry(newest - age * PERIOD, {9: 100 + age % 311, 10: age % 173})
@@ -118,6 +135,51 @@ async def measure_import(
     figures = (entries, fewest, requests, f"{requests / fewest - 1:.1%}")
     row = COLUMNS.format(*figures, round(seconds / 60), own // 1024, peak // 1024)
     print(f"\r{row}")
+
+
+@pytest.mark.parametrize("pace", PACES)
+async def measure_pace(
+    recorded_rig: Rig,
+    monkeypatch: pytest.MonkeyPatch,
+    pace: tuple[Literal[1, 3], float, int],
+) -> None:
+    """Time a full import, and the waits for live values meanwhile."""
+    rig, loop = recorded_rig, asyncio.get_running_loop()
+    loop.set_debug(False)
+    phases, answer_time, most = pace
+    meter = full_meter(FULL, phases)
+    meter.answer_time = answer_time
+    respond = meter.respond
+    polls: list[float] = []
+
+    def watched(pdu: bytes) -> bytes | None:
+        if pdu.startswith(FIRST_LIVE_READ):
+            polls.append(loop.time())
+        if pdu[0] in (0x44, 0x45) and pdu[-1] > most:
+            raise RefusalError(ILLEGAL_VALUE)
+        return respond(pdu)
+
+    monkeypatch.setattr(meter, "respond", watched)
+    await rig.start(meter, tcp={"framing": "rtu"}, settle=0)
+    await rig.set("history_import", False)
+    await rig.run(60)
+    counts = Counter[Priority]()
+    monkeypatch.setattr(Scheduler, "exchange", counting(counts))
+    polls.clear()
+    start = loop.time()
+    await rig.set("history_import", True)
+    while rig.state("history_progress") != "100":
+        await rig.run(10)
+
+    minutes = round((loop.time() - start) / 60)
+    share = counts[Priority.BACKGROUND] / counts.total()
+    waits = [after - before for before, after in pairwise(polls)]
+    assert len(await booked(rig)) >= FULL // 4 - 1
+    assert not rig.line.violations
+    if pace == PACES[0]:
+        print(f"\r{COLUMNS.format(*PACE_HEADINGS)}")
+    live = (f"{sum(waits) / len(waits):.1f}", f"{max(waits):.1f}")
+    print(f"\r{COLUMNS.format(*pace, f'{share:.0%}', minutes, *live)}")
 
 
 if __name__ == "__main__":

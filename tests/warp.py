@@ -119,6 +119,9 @@ class Warp:
         start = real_time()
         self._waiting_since = self._waiting_since or start
         events = self._real_select(GLANCE)
+        if events:
+            # What the loop does next may queue tasks behind the marks.
+            self._marks = []
         if start - self._waiting_since > PATIENCE:
             self._advance(min(timeout, real_time() - start))
         return events

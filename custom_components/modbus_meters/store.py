@@ -9,6 +9,7 @@ from homeassistant.helpers.storage import Store
 
 from .const import DOMAIN
 from .meters.counters import Step, Trusted
+from .statistics.book import Book
 
 STORAGE_VERSION = 1
 # An older counter is as good a lower bound, so a flash card is not worn for it.
@@ -23,7 +24,7 @@ class MeterMemory:
     events: dict[str, list[str]] = field(default_factory=dict)
     """What each event entity has already seen."""
     steps: dict[str, list[Step]] = field(default_factory=dict)
-    """What the recorder may still book wrongly."""
+    """What a release without books has left to be corrected."""
 
 
 class HubStore:
@@ -31,6 +32,8 @@ class HubStore:
 
     def __init__(self, hass: HomeAssistant, entry_id: str) -> None:
         self.meters: dict[str, MeterMemory] = {}
+        self.books: dict[str, Book] = {}
+        """By the unique id of a counter, also one of a removed meter."""
         self._store = Store[dict[str, Any]](
             hass, STORAGE_VERSION, f"{DOMAIN}.{entry_id}", atomic_writes=True
         )
@@ -38,7 +41,10 @@ class HubStore:
 
     async def async_load(self, meter_ids: Iterable[str]) -> None:
         """Load the memory of these meters, and forget that of removed ones."""
-        stored = (await self._store.async_load() or {}).get("meters", {})
+        contents = await self._store.async_load() or {}
+        for unique_id, book in contents.get("books", {}).items():
+            self.books[unique_id] = Book.from_stored(book)
+        stored = contents.get("meters", {})
         for meter_id in meter_ids:
             memory = self.meters[meter_id] = MeterMemory(**stored.get(meter_id, {}))
             memory.counters = {
@@ -73,4 +79,7 @@ class HubStore:
     @callback
     def _contents(self) -> dict[str, Any]:
         self._save_pending = False
-        return {"meters": {key: asdict(memory) for key, memory in self.meters.items()}}
+        return {
+            "meters": {key: asdict(memory) for key, memory in self.meters.items()},
+            "books": {key: asdict(book) for key, book in self.books.items()},
+        }

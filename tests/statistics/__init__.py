@@ -1,0 +1,1 @@
+"""The recorder's sums through all that can happen to a meter."""

@@ -1,4 +1,4 @@
-"""Keeps one meter's statistics level with its memory, in spare bus time."""
+"""Keeps one meter's statistics level with its memory, behind the polls."""
 
 import asyncio
 from collections.abc import Hashable, Sequence

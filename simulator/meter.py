@@ -8,6 +8,7 @@ from typing import TypedDict
 
 from .counters import WHOLE_METER, Counters, Flow, flows
 from .load import Load, Sample, SteadyLoad
+from .quirks import FILLERS, Quirk, Reaction
 
 ILLEGAL_FUNCTION = 1
 ILLEGAL_ADDRESS = 2
@@ -69,6 +70,7 @@ class Meter(ABC):
         self.requests: deque[bytes] = deque(maxlen=LOG_LENGTH)
         self.writes: deque[bytes] = deque(maxlen=LOG_LENGTH)
         self.refusals: deque[tuple[bytes, int]] = deque(maxlen=LOG_LENGTH)
+        self.quirks: list[Quirk] = []
         self._load = load or SteadyLoad()
         self._counters_blank_until = 0.0
 
@@ -85,10 +87,29 @@ class Meter(ABC):
         if request[0] not in READ_FUNCTIONS:
             self.writes.append(request)
         try:
-            return self.respond(request)
+            reply = self.respond(request)
+            return self._spoil(request, reply) if reply and self.quirks else reply
         except RefusalError as refusal:
             self.refusals.append((request, refusal.code))
             return bytes([request[0] | 0x80, refusal.code])
+
+    def size_of(self, address: int) -> int:
+        """Return the bytes that an address holds."""
+        return 2
+
+    def _spoil(self, request: bytes, reply: bytes) -> bytes | None:
+        if request[0] not in (0x03, 0x04):
+            return reply
+        data = bytearray(reply[2:])
+        for quirk in self.quirks:
+            if not (hit := quirk.spoiled(request, len(data), self.size_of)):
+                continue
+            if quirk.reaction is Reaction.REFUSED:
+                raise RefusalError(ILLEGAL_ADDRESS)
+            if quirk.reaction is Reaction.IGNORED:
+                return None
+            data[hit.start : hit.stop] = FILLERS[quirk.reaction] * len(hit)
+        return reply[:2] + data
 
     @property
     def sample(self) -> Sample:

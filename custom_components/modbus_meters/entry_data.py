@@ -140,14 +140,19 @@ def stored_profile(subentry: ConfigSubentry) -> Profile:
 
 
 def find_twin(
-    hass: HomeAssistant, hub: ConfigEntry, unit_id: int, identity: Identity
+    hass: HomeAssistant,
+    hub: ConfigEntry,
+    unit_id: int,
+    identity: Identity,
+    but: ConfigSubentry | None = None,
 ) -> ConfigSubentry | None:
     """Find the same meter on any hub; without a serial number, at this address."""
     for entry in hass.config_entries.async_entries(DOMAIN):
         for other in entry.subentries.values():
             known = stored_profile(other).identity
             here = entry is hub and other.data[CONF_UNIT_ID] == unit_id
-            if known.is_same_meter(identity) and (known.meter_id or here):
+            certain = known.has_serial and identity.has_serial
+            if other is not but and known.is_same_meter(identity) and (certain or here):
                 return other
     return None
 

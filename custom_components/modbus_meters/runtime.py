@@ -17,12 +17,14 @@ from .bookkeeper import Bookkeeper
 from .bus.errors import BusError
 from .bus.scheduler import Scheduler
 from .const import CONF_UNIT_ID, DOMAIN
-from .entry_data import meter_data, stored_profile
+from .entry_data import find_twin, meter_data, stored_profile
 from .meters import detection
 from .meters.commands import Commands
 from .meters.errors import MeterError
 from .meters.fields import Field, Pace, Quantity
+from .meters.meter import Profile
 from .meters.poller import Health, Poller
+from .meters.probing import Probing
 from .meters.registry import FAMILIES
 from .store import HubStore
 
@@ -72,7 +74,8 @@ class MeterRuntime:
         self._next_poll: asyncio.Event | None = None
         self._task: asyncio.Task[None] | None = None
         self._has_failed = False
-        self._firmware_checked = False
+        self._identity_checked = False
+        self._missed_serial = False
 
     @property
     def name(self) -> str:
@@ -135,6 +138,7 @@ class MeterRuntime:
     def async_request_poll(self, paces: Iterable[Pace]) -> None:
         """Poll now or right after the running poll. Requests merge, and never queue."""
         self._due.update(paces)
+        self.poller.expect(self._due)
         if self._due and (not self._task or self._task.done()):
             self._task = self.entry.async_create_background_task(
                 self.hass, self._run_polls(), f"{DOMAIN} poll {self.meter_id}"
@@ -188,27 +192,43 @@ class MeterRuntime:
                 if self.poller.health is Health.ANSWERING:
                     if Pace.LIVE in paces:
                         self._refreshes.append(self.hass.loop.time())
-                    if not self._firmware_checked:
-                        await self._check_firmware()
+                    self._report_serial()
+                    if not self._identity_checked:
+                        await self._check_identity()
         finally:
             for waiting in filter(None, (done, self._next_poll)):
                 waiting.set()
 
-    async def _check_firmware(self) -> None:
-        """Detect again after an update, which can add registers."""
-        self._firmware_checked = True
-        known = self.meter.profile.identity
-        unit = self.poller.registers.unit
+    def _report_serial(self) -> None:
+        misses = self.poller.verifier.misses_serial
+        if misses and not self._missed_serial:
+            _LOGGER.warning(
+                "%s no longer gives its serial number, so another meter of its model "
+                "in its place would only be noticed by its counters",
+                self.name,
+            )
+        self._missed_serial = misses
+
+    async def _check_identity(self) -> None:
+        """Store a serial number that was missing, and probe after a firmware update."""
+        self._identity_checked = True
+        meter, unit = self.meter, self.poller.registers.unit
+        known = meter.profile.identity
         with suppress(BusError, MeterError):
-            found = await self.meter.identify_again(self.poller.registers)
-            if (
-                found
-                and known.is_same_meter(found)
-                and found.firmware != known.firmware
-            ):
+            registers = Probing.through(self.poller.registers, meter.heartbeat)
+            found = await meter.identify_again(registers)
+            if not found or not known.is_same_meter(found):
+                return
+            found = found.completed_by(known)
+            twin = find_twin(self.hass, self.entry, unit.unit_id, found, self.subentry)
+            if found.firmware != known.firmware:
                 profile = await detection.probe(unit.scheduler, unit.unit_id, found)
-                self.hass.config_entries.async_update_subentry(
-                    self.entry,
-                    self.subentry,
-                    data=self.subentry.data | meter_data(unit.unit_id, profile),
-                )
+            elif found.serial_number != known.serial_number and not twin:
+                profile = Profile(found, meter.profile.features)
+            else:
+                return
+            self.hass.config_entries.async_update_subentry(
+                self.entry,
+                self.subentry,
+                data=self.subentry.data | meter_data(unit.unit_id, profile),
+            )

@@ -40,10 +40,13 @@ class BareLine:
 
     async def detect(self, unit_id=1, families=None):
         profile = await detection.detect(self.scheduler, unit_id, families)
+        self.restore(profile, unit_id)
+        return profile
+
+    def restore(self, profile, unit_id=1):
         self.meter = FAMILIES[profile.identity.family](profile, LISBON)
         registers = self.meter.registers(self.scheduler, unit_id)
         self.poller = Poller(self.meter, registers, {}, self)
-        return profile
 
     @property
     def fields(self):

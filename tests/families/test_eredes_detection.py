@@ -7,7 +7,6 @@ import pytest
 from custom_components.modbus_meters.meters import detection
 from custom_components.modbus_meters.meters.errors import (
     AccessDeniedError,
-    UnsupportedModelError,
 )
 from simulator.families.eredes import MODELS, Eredes
 from simulator.load import IDLE, Phase, SteadyLoad
@@ -169,11 +168,13 @@ async def test_edition_without_the_status(bare_line, edition, denied, found):
     assert (await bench.poll()).keys() == bench.fields.keys()
 
 
-async def test_later_protocol_is_not_guessed(bare_line):
+@pytest.mark.parametrize("status", [b"\x20\x05", b"\x30\x05"])
+async def test_a_later_edition_is_read_as_that_of_2020(bare_line, status):
     meter = used()
-    meter.overrides[0x0009] = b"\x20\x05"
-    with pytest.raises(UnsupportedModelError, match="HAN protocol 2"):
-        await detected(bare_line, meter)
+    meter.overrides[0x0009] = status
+    bench = await detected(bare_line, meter)
+    assert bench.meter.profile.features["edition"] == 2020
+    assert (await bench.poll()).keys() == bench.fields.keys()
 
 
 @pytest.mark.parametrize("silence", [0, 35])

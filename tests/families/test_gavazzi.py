@@ -246,7 +246,9 @@ async def test_an_em_is_not_asked_for_the_words_that_some_refuse(ports):
 @pytest.mark.parametrize(
     ("code", "addresses", "lacking"),
     [
-        (332, {0x0098}, {"current_n"}),
+        (332, {0x0098}, set()),
+        (332, {0x00F8}, set()),
+        (332, {0x0098, 0x00F8}, {"current_n"}),
         (341, {0x1105}, set(FAULTS)),
         (341, {0x1200, 0x1201}, {"tariff", "tariff_select", "tariff_source"}),
         (341, {0x1012, 0x2005}, {"pulse_width", "response_delay"}),

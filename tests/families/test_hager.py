@@ -231,7 +231,7 @@ async def test_a_marker_is_unknown_and_minus_one_is_not(ports):
     pin(meter, 0xB009, "FFFF FFFF")
     pin(meter, 0xB011, "7FFF FFFF FFFF FFFF")
     pin(meter, 0xB017, "7FFF FFFF")
-    pin(meter, 0xB06E, "FFFF FFFF")
+    pin(meter, 0xB064, "FFFF FFFF")
 
     assert await bench.poll() == expected(meter) | {
         "voltage_l2": None,

@@ -59,13 +59,11 @@ async def test_each_series_is_read(bare_line, code):
 
 
 @pytest.mark.parametrize("code", [0x0000, 0x000A, 0x0031, 0x0201])
-async def test_unknown_model_is_not_read(rig, code):
-    meter = Neris(code)
-    await rig.add_hub(meter)
-    result = await rig.add_meter(1)
-    assert result["errors"] == {"base": "unsupported_model"}
-    assert result["description_placeholders"]["code"] == f"0x{code:04X}"
-    assert not rig.entry.subentries
+async def test_an_unlisted_model_is_named_by_its_code(rig, code):
+    await rig.start(used(model=code), settle=15)
+    assert rig.device().model == f"DVH5x (0x{code:04X})"
+    assert rig.value("power") == 4400
+    assert rig.value("energy_import") == pytest.approx(4.4, abs=0.1)
 
 
 async def test_serial_number_falls_back_on_the_manufacturing_number(bare_line):

@@ -215,7 +215,7 @@ async def test_the_size_of_the_frequency_tells_its_unit(ports, millihertz):
 async def test_a_marker_is_unknown_and_minus_one_is_not(ports):
     meter = used_meter()
     bench = await Bench.start(ports, meter, "socomec")
-    meter.unavailable |= {0xC55A, 0xC568, 0xC708, 0xC6A1, 0x8100}
+    meter.unavailable |= {0xC55A, 0xC568, 0xC658, 0xC708, 0xC6A1, 0x8100}
     pin(meter, 0xC56A, "FFFF FFFF")
 
     unknown = ("voltage_l2", "power", "energy_export", "energy_net")

@@ -136,11 +136,11 @@ async def test_with_polling_disabled_a_meter_is_read_on_request_only(rig):
 @pytest.mark.parametrize(
     ("family", "key", "address"),
     [
-        (Gavazzi, "energy_import", 0x0400),
-        (Gavazzi, "energy_import_t1", 0x003C),
+        (Gavazzi, "energy_import", 0x0034),
+        (Gavazzi, "energy_import_t1", 0x0034),
         (Hager, "energy_import", 0xB060),
         (Hager, "energy_import_partial", 0xB060),
-        (Neris, "energy_import", 0x035C),
+        (Neris, "energy_import", 0x01C1),
         (Socomec, "energy_import_partial", 0xC702),
     ],
 )

@@ -7,8 +7,7 @@ from homeassistant.core import HomeAssistant, ServiceCall, ServiceResponse, call
 from homeassistant.helpers import config_validation as cv
 import voluptuous as vol
 
-from ..meters.fields import Pace
-from ..meters.reader import UNAVAILABLE
+from ..meters.fields import UNAVAILABLE, Pace
 from ..meters.registers import Registers
 from ..meters.schedule import TariffCalendar
 from ..meters.schedule.describing import describe_holidays, describe_schedule

@@ -23,6 +23,7 @@ class ReadRules:
     tables: tuple[range, ...]
     """Any run of addresses inside one table can be read. The rest is read alone."""
     max_count: int = MAX_READ_COUNT
+    max_size: int = MAX_READ_SIZE
     sizes: Mapping[int, int] | None = None
     """Bytes at each address, for a device whose addresses are not words."""
 
@@ -37,7 +38,7 @@ class ReadRules:
         return (
             stop - start <= self.max_count
             and any(start in table and stop <= table.stop for table in self.tables)
-            and self.size(start, stop) <= MAX_READ_SIZE
+            and self.size(start, stop) <= self.max_size
         )
 
 

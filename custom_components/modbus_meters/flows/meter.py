@@ -219,10 +219,11 @@ class MeterFlow(ConfigSubentryFlow):
     async def _async_update_meter(self, unit_id: int, name: str) -> SubentryFlowResult:
         entry, subentry = self._get_entry(), self._get_reconfigure_subentry()
         profile = self._found.meters[unit_id]
-        same = stored_profile(subentry).identity.is_same_meter(profile.identity)
-        twin = find_twin(self.hass, entry, unit_id, profile.identity)
-        if not same or twin not in (None, subentry):
-            raise OtherMeterError(profile.identity)
+        known, found = stored_profile(subentry).identity, profile.identity
+        twin = find_twin(self.hass, entry, unit_id, found, but=subentry)
+        if twin or not known.is_same_meter(found):
+            raise OtherMeterError(found)
+        profile = Profile(found.completed_by(known), profile.features)
         title = name or subentry.title
         hints = await async_hints(self.hass, [(title, profile)])
         async with hub_paused(self.hass, entry):

@@ -18,6 +18,11 @@ class Span(NamedTuple):
     length: int
     size: int
 
+    @classmethod
+    def of_words(cls, address: int, length: int) -> Self:
+        """Return a span whose addresses hold two bytes each."""
+        return cls(address, length, 2 * length)
+
     @property
     def addresses(self) -> range:
         """Return the addresses as a range."""

@@ -8,6 +8,7 @@ from ..bus.scheduler import Pacing, Scheduler
 from ..bus.unit import Unit
 from .errors import UnknownDeviceError
 from .meter import Identity, Meter, Profile
+from .probing import Probing
 from .registry import FAMILIES
 
 ATTEMPTS = 2
@@ -26,7 +27,7 @@ async def identify(
     """Return who is at an address, trying all families unless some are named."""
     failure: Exception = NoReplyError("no reply")
     for family in families or FAMILIES.values():
-        registers = family.registers(scheduler, unit_id).but(
+        registers = Probing.through(family.registers(scheduler, unit_id)).but(
             pacing=replace(family.pacing, pause=LONGEST_PAUSE)
         )
         if not isinstance(failure, UnknownDeviceError):
@@ -56,7 +57,7 @@ async def detect(
 async def probe(scheduler: Scheduler, unit_id: int, identity: Identity) -> Profile:
     """Return what an identified meter has."""
     family = FAMILIES[identity.family]
-    registers = family.registers(scheduler, unit_id)
+    registers = Probing.through(family.registers(scheduler, unit_id), family.mark)
     return Profile(identity, await family.probe(registers, identity))
 
 

@@ -3,14 +3,22 @@
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, replace
 from datetime import datetime
-from enum import StrEnum, auto
-from typing import Any, NamedTuple, Self
+from enum import Enum, StrEnum, auto
+from typing import Any, Final, NamedTuple, Self
 
 from .codecs import Raw, Source
 from .errors import ImplausibleError
 
 PHASES = (1, 2, 3)
 PHASE_PAIRS = ("l1_l2", "l2_l3", "l3_l1")
+
+
+class _Absence(Enum):
+    UNAVAILABLE = auto()
+
+
+UNAVAILABLE: Final = _Absence.UNAVAILABLE
+"""The value of a field that the meter refuses or ignores."""
 
 
 class Pace(StrEnum):
@@ -48,6 +56,8 @@ class Kind(StrEnum):
 
 
 COUNTER_KINDS = frozenset({Kind.LIFETIME, Kind.RESETTABLE, Kind.SUBTOTAL})
+MOVING_KINDS = frozenset({Kind.MEASUREMENT, Kind.BALANCE, *COUNTER_KINDS})
+"""Those that follow the load."""
 
 
 class Category(StrEnum):

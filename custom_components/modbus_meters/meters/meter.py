@@ -2,18 +2,20 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Awaitable, Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import asdict, dataclass, field, replace
 from datetime import tzinfo
 from functools import cached_property
 import re
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
+from ..bus.errors import RefusedError
 from ..bus.planner import ReadRules
 from ..bus.scheduler import Pacing, Scheduler
 from ..bus.settings import LineFormat
 from ..bus.unit import Unit
 from . import quantities as q
-from .codecs import Source
+from .codecs import Source, Span
 from .controls import Clock, LineControl, Reset, Setting, Write
 from .fields import Field, Kind, Quantity
 from .registers import Registers
@@ -26,6 +28,7 @@ type Features = Mapping[str, Any]
 """What a family found by probing, as JSON. It is stored, so its keys are kept."""
 
 MAX_POWER = Quantity("max_power", Kind.FACT, "kW")
+SERIAL_READINGS = 4
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -51,11 +54,32 @@ class Identity:
         serial = re.sub("[^a-z0-9]", "", (self.serial_number or "").lower())
         return f"{self.family}_{serial}" if serial else None
 
+    @property
+    def has_serial(self) -> bool:
+        """Return whether the serial number tells this meter from all others."""
+        return bool(usable_serial(self.serial_number))
+
     def is_same_meter(self, other: Identity) -> bool:
-        """Compare serial numbers, or models if this meter had none at set-up."""
-        if self.meter_id:
+        """Compare serial numbers, or models where either lacks a usable one."""
+        if self.has_serial and other.has_serial:
             return self.meter_id == other.meter_id
-        return (self.family, self.model) == (other.family, other.model)
+        # The first release stored serial numbers that had come cut short.
+        ours, theirs = self.serial_number or "", other.serial_number or ""
+        return self.is_same_model(other) and ours[: len(theirs)] == theirs[: len(ours)]
+
+    def is_same_model(self, other: Identity) -> bool:
+        """Return whether only their serial numbers could tell two meters apart."""
+        codes = {self.model_id, other.model_id} - {None}
+        same_name = (self.family, self.model) == (other.family, other.model)
+        return same_name and len(codes) < 2
+
+    def completed_by(self, earlier: Identity) -> Self:
+        """Return this identity with what the meter has told before, but not now."""
+        told = {name: value for name, value in asdict(self).items() if value}
+        if not self.model_id and earlier.model_id:
+            # The names may follow from the code.
+            del told["manufacturer"], told["model"]
+        return replace(self, **asdict(earlier) | told)
 
 
 @dataclass(frozen=True, slots=True)
@@ -67,8 +91,28 @@ class Profile:
 
 
 def usable_serial(serial: str | None) -> str | None:
-    """Return a serial number, unless it is a filler that many meters would share."""
-    return serial if serial and re.search("[1-9A-EG-Za-eg-z]", serial) else None
+    """Return a serial number, unless many meters would share it."""
+    if serial and len(serial) > 1 and re.search("[1-9A-EG-Za-eg-z]", serial):
+        return serial
+    return None
+
+
+async def read_serial(
+    registers: Registers, sources: Iterable[Source[str]], expected: str | None = None
+) -> str | None:
+    """Return the first serial number that is set, or None if there is none to be had.
+
+    One that is not expected has to repeat, since some meters cut a reply short.
+    """
+    with suppress(RefusedError):
+        for source in sources:
+            last = expected
+            for _ in range(SERIAL_READINGS):
+                serial = usable_serial(await registers.get(source))
+                if serial and serial in (last, expected):
+                    return serial
+                last = serial
+    return None
 
 
 class Meter(ABC):
@@ -83,7 +127,10 @@ class Meter(ABC):
     read_function: ClassVar[int] = 0x03
     factory_lines: ClassVar[tuple[LineFormat, ...]]
     factory_unit_id: ClassVar[int] = 1
-    serial_number: ClassVar[Source[str]]
+    mark: ClassVar[Span]
+    """A short read that every meter of the family answers."""
+    serial_numbers: Sequence[Source[str]]
+    """Set on the class. A later one stands in where the first is blank."""
     private_addresses: ClassVar[tuple[range, ...]]
     """Serial numbers, hosts and passwords, which diagnostics leave out."""
     denial_code: ClassVar[int | None] = None
@@ -95,6 +142,8 @@ class Meter(ABC):
     readings: Sequence[Field]
     max_power: float | Source[float]
     """The kW that it can measure, or where to read that."""
+    has_own_supply = False
+    """Whether it goes on answering while the circuit that it measures is dead."""
     channels: Sequence[int] = ()
     everyday_keys: frozenset[str] = q.EVERYDAY_KEYS
     settings: Sequence[Setting] = ()
@@ -132,11 +181,19 @@ class Meter(ABC):
     @classmethod
     @abstractmethod
     async def probe(cls, registers: Registers, identity: Identity) -> Features:
-        """Find out, by reading only, what an identified meter has."""
+        """Find out, by reading only, what an identified meter has.
+
+        Here and in `identify`, a request that the meter ignores counts as refused.
+        """
 
     async def identify_again(self, registers: Registers) -> Identity | None:
         """Return who answers now, sparing the meter what it is known to refuse."""
         return await self.identify(registers)
+
+    @property
+    def heartbeat(self) -> Span:
+        """Return a read, other than the serial number's, that shows it is there."""
+        return self.mark
 
     @property
     def fields(self) -> Sequence[Field]:

@@ -2,14 +2,13 @@
 
 import asyncio
 from collections import Counter
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import AsyncIterator, Collection, Iterable, Mapping
 from enum import Enum, auto
 import time
 from typing import Any, NamedTuple, Protocol
 
 from ..bus.backoff import Backoff
 from ..bus.errors import BusError, NoReplyError, RefusedError
-from . import detection
 from .counters import HIGHEST_POWER, CounterGuard, Trusted
 from .errors import (
     AccessDeniedError,
@@ -17,16 +16,20 @@ from .errors import (
     UnknownDeviceError,
     UnsupportedModelError,
 )
-from .fields import Field, Kind, Pace
-from .meter import Identity, Meter
-from .reader import UNAVAILABLE, Reader
+from .fields import UNAVAILABLE, Field, Kind, Pace
+from .fillers import signs_of_supply
+from .freshness import Freshness
+from .meter import Meter
+from .reader import Reader
 from .registers import Registers
-from .registry import FAMILIES
+from .verification import OtherMeterError as OtherMeterError, Verifier
 
 # The longest wait keeps a dead meter under 2% of the line, is within a minute of its
 # return, and outlasts the silence that some meters need after an error.
 RETRY_TIMES = (2.0, 45.0)
 PATIENT_RETRIES = 2
+LONGEST_LIVE_WAIT = 10.0
+"""A poll of other values that holds the live ones up for longer lets them pass."""
 
 
 class Health(Enum):
@@ -37,16 +40,6 @@ class Health(Enum):
     UNREACHABLE = auto()
     DENIED = auto()
     REPLACED = auto()
-
-
-class OtherMeterError(MeterError):
-    """Another meter answers at this one's address."""
-
-    def __init__(self, identity: Identity) -> None:
-        super().__init__(
-            "other_meter", model=identity.model, serial=identity.serial_number or "?"
-        )
-        self.identity = identity
 
 
 class _Reading(NamedTuple):
@@ -80,7 +73,9 @@ class Poller:
         self.meter = meter
         self.registers = registers
         self.guard = CounterGuard(meter.readings, trusted)
-        self.reader = Reader(meter.rules, first=self.guard.witnesses)
+        supply = () if meter.has_own_supply else signs_of_supply(meter.readings)
+        self.reader = Reader(meter.rules, self.guard.witnesses, supply)
+        self.verifier = Verifier(meter)
         if isinstance(meter.max_power, int | float):
             self.guard.max_power = meter.max_power
         self.values: dict[Field, Any] = {}
@@ -92,20 +87,32 @@ class Poller:
         self._backoff = Backoff(*RETRY_TIMES)
         self._failures = 0
         self._unjudged: dict[Field, _Reading] = {}
+        self._freshness = Freshness(registers.unit, self._withdraw)
+        self._live: list[Field] | None = None
 
     def want(self, fields: Iterable[Field]) -> None:
         """Add fields to the polls."""
         self._wanted.update(fields)
+        self._live = None
         self.reader.plans.clear()
 
-    def unwant(self, fields: Iterable[Field]) -> None:
+    def unwant(self, fields: Collection[Field]) -> None:
         """Undo `want`."""
         self._wanted -= Counter(fields)
+        self._live = None
+        self._freshness.settle(f for f in fields if f not in self._wanted)
         self.reader.plans.clear()
 
     def retry_now(self) -> None:
         """Let the next poll ask a meter that has been failing."""
         self._backoff.reset()
+
+    def expect(self, paces: Collection[Pace]) -> None:
+        """Note that some paces are due, though their poll may have to wait."""
+        if Pace.LIVE in paces and self.health is Health.ANSWERING:
+            if self._live is None:
+                self._live = self._fields_of(Pace.LIVE)
+            self._freshness.expect(self._live)
 
     async def poll(self, paces: Collection[Pace]) -> None:
         """Read the wanted fields of some paces. Failure shows in `health`."""
@@ -113,10 +120,9 @@ class Poller:
             return
         try:
             if self.health is not Health.ANSWERING:
-                patient = self._failures < PATIENT_RETRIES
-                await self.verify(
-                    self.registers if patient else self.registers.but(attempts=1)
-                )
+                if self._failures >= PATIENT_RETRIES:
+                    await self.verifier.await_sign(self.registers)
+                await self.verify()
                 self._failures = 0
                 self._backoff.reset()
                 self._set_health(Health.ANSWERING, None)
@@ -130,28 +136,7 @@ class Poller:
 
     async def verify(self, registers: Registers | None = None) -> None:
         """Raise unless the meter that answers is the one that was set up."""
-        registers = registers or self.registers
-        expected = self.meter.profile.identity
-        try:
-            if expected.serial_number:
-                serial = await registers.get(self.meter.serial_number)
-                if serial == expected.serial_number:
-                    return
-            elif (found := await self.meter.identify_again(registers)) and (
-                expected.is_same_meter(found)
-            ):
-                return
-        except RefusedError:
-            pass
-        unit = registers.unit
-        families = dict.fromkeys([type(self.meter), *FAMILIES.values()])
-        found = await detection.identify(unit.scheduler, unit.unit_id, families)
-        if expected.is_same_meter(found):
-            return
-        same_family = found.family == expected.family
-        if same_family and self.meter.denial_code and not found.serial_number:
-            raise AccessDeniedError
-        raise OtherMeterError(found)
+        await self.verifier.verify(registers or self.registers)
 
     def publish(self, readings: Mapping[Field, Any]) -> None:
         """Make fresh readings the current values, as far as they are believed."""
@@ -202,20 +187,39 @@ class Poller:
         self, paces: Collection[Pace], *, review: bool = False
     ) -> None:
         unit = self.registers.unit
-        with unit.scheduler.keeping_place(unit.unit_id):
+        self.expect(paces)
+        with unit.scheduler.keeping_place(unit.unit_id), self._freshness.watching():
             if review:
                 await self.verify()
-                self.reader.review_plans(unit.read_cost)
+                await self.reader.review_plans(self.registers)
             for pace in Pace:
                 if pace in paces:
-                    await self._poll_pace(pace)
+                    await (
+                        self._poll_live()
+                        if pace is Pace.LIVE
+                        else self._poll_pace(pace)
+                    )
+
+    def _read(self, pace: Pace) -> AsyncIterator[dict[Field, Any]]:
+        return self.reader.poll(
+            self.registers, pace, lambda: self._fields_of(pace), self.verify
+        )
+
+    async def _read_again(self, fields: Collection[Field]) -> dict[Field, Any]:
+        return await self.reader.read_again(self.registers, Pace.ENERGY, fields)
+
+    async def _poll_live(self) -> None:
+        async for readings in self._read(Pace.LIVE):
+            self._freshness.settle(readings)
+            self._store(readings)
+
+    def _withdraw(self, fields: Collection[Field]) -> None:
+        self._store(dict.fromkeys(fields, UNAVAILABLE))
 
     async def _poll_pace(self, pace: Pace) -> None:
         balances: dict[Field, Any] = {}
         unread_totals = set(self.guard.witnesses)
-        async for readings in self.reader.poll(
-            self.registers, pace, lambda: self._fields_of(pace), self.verify
-        ):
+        async for readings in self._read(pace):
             now = time.time()
             at_once = {}
             for field, reading in readings.items():
@@ -230,6 +234,8 @@ class Poller:
             unread_totals -= self._unjudged.keys()
             if self._unjudged and not unread_totals and not self._has_doubts():
                 await self._judge_counters()
+            if self._freshness.longest_wait > LONGEST_LIVE_WAIT:
+                await self._poll_live()
         if self._unjudged:
             await self._judge_counters()
         if balances:
@@ -262,7 +268,7 @@ class Poller:
         new = [f for f, suspect in guard.suspects.items() if suspect.readings == 1]
         try:
             if new:
-                self.publish(await self.reader.read(self.registers, new))
+                self.publish(await self._read_again(new))
         except RefusedError, NoReplyError:
             # Two readings only vouch for each other if they are close in time.
             guard.forget(new)
@@ -274,7 +280,7 @@ class Poller:
         # The meter may have loaded its counters in the middle of this poll.
         if zeros := [f for f, v in balances.items() if v == 0 != self.values.get(f)]:
             try:
-                balances |= await self.reader.read(self.registers, zeros)
+                balances |= await self._read_again(zeros)
             except RefusedError, NoReplyError:
                 return
         self._store(balances)
@@ -299,9 +305,11 @@ class Poller:
             self._backoff.failed(asyncio.get_running_loop().time())
         self.guard.forget(self.guard.suspects.keys() - self.guard.disputed.keys())
         self._unjudged.clear()
+        self.verifier.forget()
         self.registers.forget_blanks()
         self.reader.raw.clear()
-        self._store(dict.fromkeys(self.values, UNAVAILABLE))
+        self._freshness.settle(self._wanted)
+        self._withdraw(list(self.values))
         if isinstance(error, AccessDeniedError):
             self._set_health(Health.DENIED, error)
         elif isinstance(error, OtherMeterError) or (

@@ -1,34 +1,24 @@
 """Reads fields in blocks, and learns what one meter will not give."""
 
-import asyncio
 from collections.abc import AsyncIterator, Awaitable, Callable, Collection, Iterable
+from contextlib import suppress
 from dataclasses import dataclass
-from enum import Enum, auto
 from functools import cached_property
 import math
-from typing import Any, Final
+from typing import Any
 
-from ..bus.backoff import Backoff
-from ..bus.errors import NoReplyError, RefusedError
+from ..bus.errors import GarbledReplyError, NoReplyError, RefusedError
 from ..bus.planner import Block, ReadCost, ReadRules, plan_reads
-from . import quantities as q
-from .codecs import Span
+from .codecs import Raw, Span
 from .errors import ImplausibleError
-from .fields import COUNTER_KINDS, Field, Kind, Pace
+from .fields import MOVING_KINDS, UNAVAILABLE, Field, Pace
+from .fillers import Fillers, Supply
+from .obstacles import Obstacles
 from .registers import Registers, is_blank
 
-REST_TIMES = (30.0, 3600.0)
-RELEARN_TIME = 3600.0
 
-_MOVING_KINDS = frozenset({Kind.MEASUREMENT, Kind.BALANCE, *COUNTER_KINDS})
-
-
-class _Absence(Enum):
-    UNAVAILABLE = auto()
-
-
-UNAVAILABLE: Final = _Absence.UNAVAILABLE
-"""The value of a field that the meter refuses or ignores."""
+class _FalseBlankError(GarbledReplyError):
+    """A block is blank, although a part of it has values when read by itself."""
 
 
 @dataclass(frozen=True)
@@ -43,34 +33,42 @@ class Step:
     @cached_property
     def states(self) -> tuple[Field, ...]:
         """Return its flags, options and other fields that do not follow the load."""
-        return tuple(f for f in self.fields if f.quantity.kind not in _MOVING_KINDS)
+        return tuple(f for f in self.fields if f.quantity.kind not in MOVING_KINDS)
+
+    @property
+    def middle(self) -> int | None:
+        """Return the address at which it can be cut in two, unless it is one value."""
+        parts = self.block.parts
+        return parts[len(parts) // 2].start if len(parts) > 1 else None
 
 
 class Reader:
     """Plans and performs the reads of one meter."""
 
-    def __init__(self, rules: ReadRules, first: Collection[Field] = ()) -> None:
+    def __init__(
+        self, rules: ReadRules, first: Collection[Field] = (), supply: Supply = ()
+    ) -> None:
         self.raw: dict[Span, bytes] = {}
         self.replies: dict[int, bytes] = {}
         """The last reply from each start address, for diagnostics."""
-        self.refusals: dict[Span, int] = {}
+        self.obstacles = Obstacles()
+        self.refusals = self.obstacles.refusals
         self.plans: dict[Pace, list[Step]] = {}
         self._rules = rules
         self._first = first
+        self._fillers = Fillers(supply)
         self._cost: ReadCost | None = None
-        self._cuts: set[int] = set()
-        self._cuts_expire = 0.0
-        self._resting: dict[Span, Backoff] = {}
-        self._missed: set[Span] = set()
+        self._truly_blank: set[Span] = set()
         self._implausible: set[Field] = set()
         self._states: dict[Field, Any] = {}
 
-    def review_plans(self, cost: ReadCost) -> None:
-        """Plan afresh if the meter's pace has changed or its refusals may be over."""
+    async def review_plans(self, registers: Registers) -> None:
+        """Plan afresh if the meter's pace has changed or a refusal is over."""
+        cost = registers.unit.read_cost
         if self._cost and not 0.8 < cost.request / self._cost.request < 1.25:
             self.plans.clear()
-        if self._cuts and not self._resting and _now() > self._cuts_expire:
-            self._cuts.clear()
+        self._truly_blank.clear()
+        if await self.obstacles.rejoin(registers):
             self.plans.clear()
 
     async def poll(
@@ -80,54 +78,118 @@ class Reader:
         fields: Callable[[], Iterable[Field]],
         check_meter: Callable[[], Awaitable[None]],
     ) -> AsyncIterator[dict[Field, Any]]:
-        """Yield values after each read. One failing block does not stop the others.
+        """Yield values after each read, until every field is fresh or unavailable.
 
-        `check_meter` raises if the fault is not that block's alone.
+        `check_meter` raises if a fault is not one block's alone.
         """
-        if pace not in self.plans:
-            self._cost = registers.unit.read_cost
-            self.plans[pace] = self._plan(registers, fields(), live=pace is Pace.LIVE)
-        steps = self.plans[pace]
-        stale: set[Field] = set()
-        for index, step in enumerate(steps):
-            rest = self._resting.get(step.span)
-            if rest and _now() < rest.retry_at:
-                yield self._give_up(step)
-                continue
-            try:
-                values = await self._perform(registers, step, self.raw)
-            except (RefusedError, NoReplyError) as error:
-                await check_meter()
-                if isinstance(error, NoReplyError) and step.span not in self._missed:
-                    self._missed.add(step.span)
-                    stale |= _depending_on(step, steps[index:])
-                elif self._split(step):
-                    async for values in self.poll(registers, pace, fields, check_meter):
-                        yield values
-                    return
-                else:
-                    self._rest(step, error)
-                    yield self._give_up(step)
+        done: set[Span] = set()
+        given: set[Field] = set()
+        steps = iter(self._steps(registers, pace, fields))
+        while step := next(steps, None):
+            values: dict[Field, Any] | None
+            if step.span in done:
+                values = _decode(step.fields, self.raw)[0]
+                values = {f: value for f, value in values.items() if f not in given}
+            elif self.obstacles.is_resting(step.span):
+                values = self._do_without(step, self.raw)
             else:
-                yield {f: value for f, value in values.items() if f not in stale}
+                values = await self._poll_step(registers, step, check_meter)
+            if values is None:
+                steps = iter(self._steps(registers, pace, fields))
+            else:
+                done.add(step.span)
+                given.update(values)
+            yield values or {}
 
     async def read(
         self, registers: Registers, fields: Iterable[Field]
     ) -> dict[Field, Any]:
-        """Return fresh values of some fields, or raise at the first failure."""
+        """Return fresh values of some fields, or raise if one cannot be had."""
         fields = tuple(fields)
         values: dict[Field, Any] = {}
         # A poll that fails meanwhile takes its bytes away.
         raw: dict[Span, bytes] = {}
-        for step in self._plan(registers, fields, live=False):
+        steps = self._plan(registers, fields, live=False)
+        # A value that is kept in two places does without the one that is known to fail.
+        failing = [step for step in steps if step.span in self.obstacles.resting]
+        for step in (*(step for step in steps if step not in failing), *failing):
+            if step in failing and UNAVAILABLE not in _decode(fields, raw)[0].values():
+                break
             try:
                 values |= await self._perform(registers, step, raw)
-            except RefusedError:
-                if not self._split(step):
+            except (RefusedError, NoReplyError) as error:
+                if not step.middle or not await self._is_to_blame(
+                    registers, step, error
+                ):
                     raise
+                self._split(step)
                 return await self.read(registers, fields)
+        if failing:
+            values = _decode(fields, raw)[0]
         self.raw |= raw
         return values
+
+    async def read_again(
+        self, registers: Registers, pace: Pace, fields: Collection[Field]
+    ) -> dict[Field, Any]:
+        """Return fresh values from the requests of a poll, which are known to work."""
+        spans = {span for field in fields for span in field.source.spans}
+        raw: dict[Span, bytes] = {}
+        for step in self.plans.get(pace, ()):
+            if step.span not in self.obstacles.resting and any(
+                span in spans for span, _ in step.slices
+            ):
+                await self._fetch(registers, step, raw)
+        values = _decode(fields, raw)[0]
+        return {f: value for f, value in values.items() if value is not UNAVAILABLE}
+
+    async def _is_to_blame(
+        self, registers: Registers, step: Step, error: Exception
+    ) -> bool:
+        """Return whether a block has failed by itself, not for noise or an outage."""
+        if isinstance(error, RefusedError | _FalseBlankError):
+            return True
+        answered = self.obstacles.answered
+        if step.span in answered or not answered:
+            return False
+        await registers.read_once(min(answered, key=lambda span: (span.size, span)))
+        return True
+
+    def _steps(
+        self, registers: Registers, pace: Pace, fields: Callable[[], Iterable[Field]]
+    ) -> list[Step]:
+        if pace not in self.plans:
+            self._cost = registers.unit.read_cost
+            self.plans[pace] = self._plan(registers, fields(), live=pace is Pace.LIVE)
+        return self.plans[pace]
+
+    async def _poll_step(
+        self,
+        registers: Registers,
+        step: Step,
+        check_meter: Callable[[], Awaitable[None]],
+    ) -> dict[Field, Any] | None:
+        """Return a step's values, or None if the plan had to change."""
+        obstacles = self.obstacles
+        # Other values wait while a request is ignored, so one that is likely to be gets
+        # less patience. Only a value that is about to be given up gets it all.
+        tries = 2
+        if step.span in obstacles.resting:
+            registers, tries = registers.but(attempts=1), 1
+        elif step.middle and step.span not in obstacles.answered:
+            registers, tries = registers.but(attempts=2), 1
+        for _ in range(tries):
+            try:
+                return await self._perform(registers, step, self.raw)
+            except (RefusedError, NoReplyError) as error:
+                failure = error
+            await check_meter()
+            if isinstance(failure, RefusedError | _FalseBlankError):
+                break
+        if self._split(step):
+            return None
+        obstacles.rest(step.span, failure, registers)
+        return self._do_without(step, self.raw)
 
     def _plan(
         self, registers: Registers, fields: Iterable[Field], *, live: bool
@@ -140,7 +202,7 @@ class Reader:
             (run for field_runs in runs.values() for run in field_runs),
             self._rules,
             registers.unit.read_cost,
-            self._cuts,
+            self.obstacles.cuts,
         )
         spans = {span for field in runs for span in field.source.spans}
         needs = {
@@ -178,91 +240,82 @@ class Reader:
     async def _perform(
         self, registers: Registers, step: Step, raw: dict[Span, bytes]
     ) -> dict[Field, Any]:
-        values, implausible = self._decode(step, await registers.read(step.span), raw)
+        data = await self._fetch(registers, step, raw)
+        values, implausible = _decode(step.fields, raw)
         # One impossible value casts doubt on its neighbours. And a state has no range
         # to go by, but changes so seldom that a second reading costs nothing.
         if not implausible <= self._implausible or any(
             self._states.get(field, values[field]) != values[field]
             for field in step.states
         ):
-            again = await registers.read(step.span)
-            values, implausible = self._decode(step, again, raw)
+            data = await self._fetch(registers, step, raw)
+            values, implausible = _decode(step.fields, raw)
         for field in step.states:
             self._states[field] = values[field]
         if implausible or self._implausible:
             self._implausible.difference_update(step.fields)
             self._implausible |= implausible
-        self._missed.discard(step.span)
-        for span in [s for s in self._resting if s.address in step.span.addresses]:
-            del self._resting[span]
-            self.refusals.pop(span, None)
-        return values
+        self.obstacles.clear(step.span)
+        fillers = self._fillers.among(values, step.span, data, raw)
+        return values | dict.fromkeys(fillers) if fillers else values
 
-    def _decode(
-        self, step: Step, data: bytes, raw: dict[Span, bytes]
-    ) -> tuple[dict[Field, Any], set[Field]]:
-        self.replies[step.span.address] = data
-        for span, part in step.slices:
-            raw[span] = data[part]
-        values: dict[Field, Any] = {}
-        implausible = set()
-        for field in step.fields:
-            try:
-                values[field] = field.decode(raw)
-            except ImplausibleError:
-                values[field] = None
-                implausible.add(field)
-            except KeyError:
-                # Another block with a part of it has not been read.
-                values[field] = UNAVAILABLE
-        if is_blank(data):
-            values |= dict.fromkeys(_never_blank(step, data))
-        return values, implausible
+    async def _fetch(
+        self, registers: Registers, step: Step, raw: dict[Span, bytes]
+    ) -> bytes:
+        span, middle = step.span, step.middle
+        data = await (registers.read(span) if middle else registers.read_long(span))
+        if not is_blank(data):
+            self._truly_blank.discard(span)
+        elif middle and span not in self._truly_blank:
+            data = await self._check_blank(registers, step, middle, data)
+        self.replies[span.address] = data
+        self._fillers.note(data, step.slices)
+        for part, place in step.slices:
+            raw[part] = data[place]
+        return data
+
+    async def _check_blank(
+        self, registers: Registers, step: Step, middle: int, data: bytes
+    ) -> bytes:
+        """Ask for the halves, since some meters fill a read that they cannot serve."""
+        parts = step.block.parts
+        before = max(part.stop for part in parts if part.start < middle)
+        for start, stop in ((step.block.start, before), (middle, step.block.stop)):
+            half = Span(start, stop - start, self._rules.size(start, stop))
+            with suppress(RefusedError):
+                if not is_blank(await registers.read_once(half)):
+                    # The values may have just begun to move.
+                    if is_blank(data := await registers.read(step.span)):
+                        raise _FalseBlankError
+                    return data
+        self._truly_blank.add(step.span)
+        return data
 
     def _split(self, step: Step) -> bool:
         """Halve a failing block from now on, unless it cannot be divided."""
-        parts = step.block.parts
-        if len(parts) == 1:
+        if not step.middle:
             return False
-        self._cuts.add(parts[len(parts) // 2].start)
-        self._cuts_expire = _now() + RELEARN_TIME
-        self._missed.discard(step.span)
+        self.obstacles.cut(step.span, step.middle)
         self.plans.clear()
         return True
 
-    def _rest(self, step: Step, error: Exception) -> None:
-        self._resting.setdefault(step.span, Backoff(*REST_TIMES)).failed(_now())
-        if isinstance(error, RefusedError):
-            self.refusals[step.span] = error.code
-
-    def _give_up(self, step: Step) -> dict[Field, Any]:
+    def _do_without(self, step: Step, raw: dict[Span, bytes]) -> dict[Field, Any]:
         for span, _ in step.slices:
-            self.raw.pop(span, None)
-        return dict.fromkeys(step.fields, UNAVAILABLE)
+            raw.pop(span, None)
+        return _decode(step.fields, raw)[0]
 
 
-def _depending_on(step: Step, steps: Iterable[Step]) -> set[Field]:
-    spans = {span for span, _ in step.slices}
-    return {
-        field
-        for later in steps
-        for field in later.fields
-        if not spans.isdisjoint(field.source.spans)
-    }
-
-
-def _never_blank(step: Step, data: bytes) -> list[Field]:
-    """Return the fields that a lastingly blank reply cannot be true of."""
-    if data[0] == 0:
-        # A meter that answers has a supply; a lone voltage may be a lost phase.
-        names = {field.quantity.name for field in step.fields}
-        kinds = {Kind.MEASUREMENT} if names > {q.VOLTAGE.name} else set()
-    elif data[0] == 0xFF and len(data) <= 4:
-        kinds = set()
-    else:
-        kinds = {*_MOVING_KINDS}
-    return [field for field in step.fields if field.quantity.kind in kinds]
-
-
-def _now() -> float:
-    return asyncio.get_running_loop().time()
+def _decode(fields: Iterable[Field], raw: Raw) -> tuple[dict[Field, Any], set[Field]]:
+    """Return some fields' values, and those among them that cannot be true."""
+    values: dict[Field, Any] = {}
+    implausible = set()
+    for field in fields:
+        try:
+            values[field] = field.decode(raw)
+        except ImplausibleError:
+            values[field] = None
+            implausible.add(field)
+        except KeyError:
+            # A block with a part of it has not been read.
+            values[field] = UNAVAILABLE
+    return values, implausible

@@ -2,14 +2,17 @@
 
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from itertools import batched
 from typing import Any, Self
 
-from ..bus.errors import GarbledReplyError, RefusedError
+from ..bus.errors import ExceptionCode, GarbledReplyError, NoReplyError, RefusedError
 from .codecs import Source, Span
 from .errors import ImplausibleError
 from .writable import Writable
 
 BLANK_CONFIRMATIONS = 3
+SHORTEST_READ_LIMIT = 8
+"""The words that every meter is taken to give at once."""
 
 
 def is_blank(data: bytes) -> bool:
@@ -23,6 +26,7 @@ class Registers(Writable):
 
     read_function: int
     _blanks: dict[Span, bytes] = field(default_factory=dict)
+    _too_long: set[Span] = field(default_factory=set)
 
     def but(self, **changes: Any) -> Self:
         """Return these registers at another priority, address or patience."""
@@ -51,6 +55,27 @@ class Registers(Writable):
             self._blanks.pop(span, None)
         return data
 
+    async def read_long(self, span: Span) -> bytes:
+        """Return a text or a table, in pieces if the meter does not give it whole."""
+        if span not in self._too_long:
+            try:
+                return await self.read(span)
+            except (RefusedError, NoReplyError) as error:
+                if not self._may_be_too_long(span, error):
+                    raise
+        runs = batched(span.addresses, SHORTEST_READ_LIMIT, strict=False)
+        pieces = [await self.read(Span.of_words(run[0], len(run))) for run in runs]
+        self._too_long.add(span)
+        return b"".join(pieces)
+
+    def _may_be_too_long(self, span: Span, error: Exception) -> bool:
+        if (
+            isinstance(error, RefusedError)
+            and error.code == ExceptionCode.ILLEGAL_FUNCTION
+        ):
+            return False
+        return span.length > SHORTEST_READ_LIMIT and span.size == 2 * span.length
+
     async def _confirm_blank(self, span: Span, data: bytes) -> bytes:
         repeats = 0
         for _ in range(3 * BLANK_CONFIRMATIONS):
@@ -61,8 +86,8 @@ class Registers(Writable):
         raise GarbledReplyError("blank replies that do not agree")
 
     async def get[T](self, source: Source[T]) -> T | None:
-        """Return a value, with one request for each of its spans."""
-        raw = {span: await self.read(span) for span in source.spans}
+        """Return a value, reading each of its spans by itself."""
+        raw = {span: await self.read_long(span) for span in source.spans}
         with suppress(ImplausibleError):
             return source.decode(raw)
         return None
@@ -76,6 +101,6 @@ class Registers(Writable):
     async def has(self, address: int, words: int = 1) -> bool:
         """Return whether the meter lets some words be read."""
         with suppress(RefusedError):
-            await self.read_once(Span(address, words, 2 * words))
+            await self.read_once(Span.of_words(address, words))
             return True
         return False

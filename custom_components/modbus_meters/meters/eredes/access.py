@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from ...bus.errors import RefusedError
-from ...bus.planner import ReadRules, join_tables, plan_reads
+from ...bus.planner import MAX_READ_SIZE, ReadRules, join_tables, plan_reads
 from ..codecs import Span
 from ..registers import Registers
 from .layout import ACCESS_PROFILE, READ_ALONE
@@ -19,11 +19,16 @@ class Access:
     """Asked for, and not given."""
     doubtful: set[int]
     """Perhaps closed, so only read when wanted, and then alone."""
+    size: int
+    """The most bytes to ask for at once."""
 
 
-def read_rules(sizes: dict[int, int], open_addresses: Iterable[int]) -> ReadRules:
+def read_rules(
+    sizes: dict[int, int], open_addresses: Iterable[int], size: int
+) -> ReadRules:
     """Return rules under which no read passes over a closed address."""
-    return ReadRules(tables=join_tables(set(open_addresses) - READ_ALONE), sizes=sizes)
+    tables = join_tables(set(open_addresses) - READ_ALONE)
+    return ReadRules(tables=tables, sizes=sizes, max_size=size)
 
 
 async def survey(
@@ -48,8 +53,9 @@ async def survey(
         return suspected.union(*(shut for shut in theories if not shut & answered))
 
     waiting = set(needed)
+    size = MAX_READ_SIZE
     while waiting:
-        rules = read_rules(sizes, present - doubtful() - refused)
+        rules = read_rules(sizes, present - doubtful() - refused, size)
         runs = (range(at, at + 1) for at in waiting)
         blocks = plan_reads(runs, rules, registers.unit.read_cost)
         # What is expected to work comes first, and may disprove a theory.
@@ -63,12 +69,15 @@ async def survey(
         for at in sorted(asked - answered):
             given = len(asked) > 1 and await _answers(registers, rules, at, at + 1)
             (answered if given else refused).add(at)
-        if refused.isdisjoint(asked):
-            # Then it was one of the values in between, or the block as such.
-            suspected |= covered - asked or asked
+        if len(asked) == 1:
             waiting -= asked
+        elif refused.isdisjoint(asked):
+            # Then it was one of the values in between, or else the block's length.
+            suspected |= covered - asked
+            if covered == asked:
+                size = rules.size(block.start, block.stop) * 3 // 4
         waiting -= refused
-    return Access(refused, doubtful() - refused)
+    return Access(refused, doubtful() - refused, size)
 
 
 async def _answers(

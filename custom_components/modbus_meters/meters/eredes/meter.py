@@ -2,19 +2,21 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from datetime import UTC, tzinfo
 import struct
 from typing import override
 
-from ...bus.errors import RefusedError
+from ...bus.errors import NoReplyError, RefusedError
+from ...bus.planner import MAX_READ_SIZE
 from ...bus.scheduler import Pacing
 from ...bus.settings import LineFormat
 from .. import quantities as q
 from ..codecs import Span, octets, printable
-from ..errors import AccessDeniedError, UnsupportedModelError
+from ..errors import AccessDeniedError
 from ..fields import Field
-from ..meter import Features, Identity, Meter, Profile, first_of_each, usable_serial
-from ..registers import Registers
+from ..meter import Features, Identity, Meter, Profile, first_of_each, read_serial
+from ..registers import Registers, is_blank
 from . import access, layout, readings
 from .load_profile import LoadProfile
 from .values import ACCESS_DENIED, U16, U32, value
@@ -28,7 +30,6 @@ MAKERS = {
     0x011A: "Kaifa",
 }
 THREE_PHASE_BIT = 0x10
-EDITIONS = {0: 2017, 1: 2020}
 MAX_POWERS = {False: 25, True: 75}
 ONE_PHASE_LIMIT = 230 * 60
 """The VA above which a contract is taken to need three phases."""
@@ -41,6 +42,9 @@ _FIRST_PHASE_VA = octets(0x006C, 4).map(
 _IMPORT_PLUS_EXPORT = octets(0x0079, 8, length=2).map(
     lambda data: sum(struct.unpack(">II", data))
 )
+
+
+_MODEL_CODE = value(0x0003, 6).map(lambda code: None if is_blank(code) else code)
 
 
 def _name(data: bytes) -> str | None:
@@ -60,7 +64,8 @@ class Eredes(Meter):
     )
     read_function = 0x04
     factory_lines = (LineFormat(baudrate=9600), LineFormat(baudrate=9600, stopbits=2))
-    serial_number = value(layout.SERIAL_NUMBER, 10).map(_name).map(usable_serial)
+    mark = Span(layout.SERIAL_NUMBER, 1, 10)
+    serial_numbers = (value(mark.address, mark.size).map(_name),)
     private_addresses = (range(layout.SERIAL_NUMBER, layout.SERIAL_NUMBER + 1),)
     denial_code = ACCESS_DENIED
     needs_own_link = True
@@ -72,18 +77,17 @@ class Eredes(Meter):
     @classmethod
     @override
     async def identify(cls, registers: Registers) -> Identity | None:
-        (span,) = cls.serial_number.spans
         try:
             # Ten bytes in reply to one register set it apart from any other device.
-            if await _size_of(registers, span.address) != span.size:
+            if await _size_of(registers, cls.mark.address) != cls.mark.size:
                 return None
-            serial_number = await registers.get(cls.serial_number)
+            serial_number = await read_serial(registers, cls.serial_numbers)
         except RefusedError as refusal:
             if refusal.code != ACCESS_DENIED:
                 raise
             await _check_partly_open(registers)
             serial_number = None
-        code = await registers.find(value(0x0003, 6))
+        code = await registers.find(_MODEL_CODE)
         return Identity(
             family=cls.family,
             manufacturer=MAKERS.get(int.from_bytes((code or b"")[:2]), OPERATOR),
@@ -111,6 +115,7 @@ class Eredes(Meter):
             "three_phase": three_phase,
             "refused": sorted(found.refused),
             "doubtful": sorted(found.doubtful),
+            **({"read_size": found.size} if found.size < MAX_READ_SIZE else {}),
         }
 
     def __init__(self, profile: Profile, zone: tzinfo) -> None:
@@ -120,23 +125,29 @@ class Eredes(Meter):
         offered = layout.addresses(features["edition"], three_phase=three_phase)
         offered -= set(features["refused"])
         self.rules = access.read_rules(
-            layout.sizes(features["edition"]), offered - set(features["doubtful"])
+            layout.sizes(features["edition"]),
+            offered - set(features["doubtful"]),
+            features.get("read_size", MAX_READ_SIZE),
         )
         self.readings = _best(_candidates(zone, three_phase), offered)
         self.max_power = MAX_POWERS[three_phase]
         self.write_address = _write_address
         self.history = LoadProfile(features, zone, MAX_POWERS[three_phase])
 
+    @property
+    @override
+    def heartbeat(self) -> Span:
+        closed = self.profile.features["refused"]
+        return Span(0x0079 if 0x0016 in closed else 0x0016, 1, 4)
+
     @override
     async def identify_again(self, registers: Registers) -> Identity | None:
         """Do not keep asking for what was withheld at set-up."""
         known = self.profile.identity
-        if known.serial_number and known.model_id and known.firmware:
-            return await self.identify(registers)
         # Four bytes in reply to one register still come from no other family.
-        witness = 0x0079 if 0x0016 in self.profile.features["refused"] else 0x0016
-        await registers.get(U32(witness))
-        return known
+        await registers.read_once(self.heartbeat)
+        firmware = await _firmware(registers) if known.firmware else None
+        return replace(known, firmware=firmware)
 
 
 def _candidates(zone: tzinfo, three_phase: bool) -> Iterator[Field]:
@@ -163,15 +174,14 @@ async def _size_of(registers: Registers, address: int) -> int:
 async def _edition(registers: Registers) -> int:
     status = await registers.find(U16.whole(layout.STATUS))
     if status is None:
-        with suppress(RefusedError):
+        with suppress(RefusedError, NoReplyError):
             size = await _size_of(registers, layout.PROFILE_COLUMNS)
             if size == layout.sizes(2020)[layout.PROFILE_COLUMNS]:
                 return 2020
         # The older edition is the safe one, since the newer has all of it.
         return 2017
-    if (version := status >> 12 & 0b11) not in EDITIONS:
-        raise UnsupportedModelError(OPERATOR, f"HAN protocol {version}")
-    return EDITIONS[version]
+    # Each edition so far has kept all of the one before.
+    return 2020 if status >> 12 & 0b11 else 2017
 
 
 async def _check_partly_open(registers: Registers) -> None:
@@ -185,6 +195,8 @@ async def _firmware(registers: Registers) -> str | None:
     try:
         data = await registers.read(Span(0x0004, 3, 15))
     except RefusedError:
+        return None
+    if is_blank(data):
         return None
     return (
         " ".join(filter(None, (_name(data[at : at + 5]) for at in (0, 5, 10)))) or None
@@ -201,9 +213,12 @@ async def _has_three_phases(registers: Registers, identity: Identity) -> bool:
         return False
     try:
         # A single-phase meter refuses these, or answers with zeros.
-        return any(await registers.read(Span(0x006E, 3, 6)))
+        if not is_blank(await registers.read(Span(0x006E, 3, 6))):
+            return True
     except RefusedError as refusal:
-        return marked and refusal.code == ACCESS_DENIED
+        if refusal.code == ACCESS_DENIED:
+            return marked
+    return marked and await _exceeds_one_phase(registers)
 
 
 async def _exceeds_one_phase(registers: Registers) -> bool:

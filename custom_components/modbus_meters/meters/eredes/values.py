@@ -12,9 +12,10 @@ UNSPECIFIED = 0xFF
 SUMMER = 0x80
 YEARS = range(2000, 2100)
 
+# The document names no marker, but no value is meant to have all its bits set.
 U8 = Integer(1, length=1)
-U16 = Integer(2, length=1)
-U32 = Integer(4, length=1)
+U16 = Integer(2, missing=2**16 - 1, length=1)
+U32 = Integer(4, missing=2**32 - 1, length=1)
 
 
 def value(address: int, size: int) -> Source[bytes]:

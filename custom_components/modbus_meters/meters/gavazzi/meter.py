@@ -8,11 +8,13 @@ from ...bus.planner import ReadRules, join_tables
 from ...bus.scheduler import Pacing
 from ...bus.settings import LineFormat
 from .. import quantities as q
-from ..codecs import WORD, Span, combine, text
+from ..alternatives import is_worth_reading
+from ..codecs import WORD, Integer, Span, combine, octets, text
 from ..controls import Reset, command
 from ..errors import UnsupportedModelError
 from ..fields import Field, Kind, option_field, tariff_codes
-from ..meter import Features, Identity, Meter, Profile, having, usable_serial
+from ..meter import Features, Identity, Meter, Profile, having, read_serial
+from ..probing import find_read_limit
 from ..registers import Registers
 from . import em341, readings, settings
 from .calendar import Em341Calendar
@@ -21,7 +23,11 @@ from .models import MODELS, OTHER_MAPS, Model
 
 MANUFACTURER = "Carlo Gavazzi"
 MEASUREMENT_MODE = 0x1103
-READ_LIMITS = (50, 20)
+CODE = 0x000B
+VERSIONS = dict(enumerate(ascii_uppercase))
+READ_LIMITS = (50, 32, 20, 16)
+EM_TABLE = range(0x0060)
+"""Some EM units refuse 0x0060 to 0x0065."""
 DIRECT_MAX_POWER = 3 * 276 * 65 / 1000
 SECONDARY_MAX_POWER = 3 * 485 * 6.5 / 1000
 
@@ -33,47 +39,53 @@ class Gavazzi(Meter):
     # An answer may take 500 ms, and the owner can add a delay to the usual 40 ms.
     pacing = Pacing(timeout=0.8, answer_time=0.04, pause=0.04)
     factory_lines = (LineFormat(baudrate=9600),)
-    serial_number = text(0x5000, 7).map(usable_serial)
+    mark = Span.of_words(0x0002, 2)
+    serial_numbers = (text(0x5000, 7),)
     private_addresses = (range(0x1000, 0x1001), range(0x5000, 0x5007))
 
     @classmethod
     @override
     async def identify(cls, registers: Registers) -> Identity | None:
         # Each of these three words means something else in a longer read.
-        code = await registers.get(WORD.whole(0x000B))
+        if not (code := await registers.get(WORD.whole(CODE))):
+            return None
         if code in OTHER_MAPS:
             raise UnsupportedModelError(MANUFACTURER, str(code))
-        version = await registers.get(WORD.whole(0x0302))
-        revision = await registers.get(WORD.whole(0x0303))
-        if not code or version is None or version >= len(ascii_uppercase):
+        version = await registers.find(WORD.whole(0x0302).choose(VERSIONS))
+        # Any device may have a word at that address, so it takes a second proof.
+        if not version and not (code in MODELS and await _hides_code(registers, code)):
             return None
         if code not in MODELS:
             raise UnsupportedModelError(MANUFACTURER, str(code))
+        revision = await registers.find(Integer(2, missing=0xFFFF).whole(0x0303))
         return Identity(
             family=cls.family,
             manufacturer=MANUFACTURER,
             model=MODELS[code].name,
             # Beside the model, a bare 341 would make an EM340 look like an EM341.
             model_id=f"ID {code}",
-            serial_number=await registers.find(cls.serial_number),
-            firmware=f"{ascii_uppercase[version]}.{revision}",
+            serial_number=await read_serial(registers, cls.serial_numbers),
+            firmware=None if None in (version, revision) else f"{version}.{revision}",
         )
 
     @classmethod
     @override
     async def probe(cls, registers: Registers, identity: Identity) -> Features:
         model = _model(identity)
-        longest, shortest = READ_LIMITS
         optional = [
-            Span(readings.NEUTRAL_CURRENT, 2, 4),
-            Span(readings.WIRING_STATUS, 1, 2),
+            *(Span.of_words(address, 2) for address in readings.NEUTRAL_CURRENTS),
+            Span.of_words(readings.WIRING_STATUS, 1),
             *settings.MEASURING_SYSTEM.field.source.spans,
             *settings.TARIFF_SELECT.field.source.spans,
             *(s.field.source.spans[0] for s in settings.settings(model)),
         ]
         return {
-            "read_limit": longest if await registers.has(0, longest) else shortest,
-            "fine_counters": await _has_fine_counters(registers, model),
+            "read_limit": await find_read_limit(registers, EM_TABLE, READ_LIMITS),
+            "fine_counters": await is_worth_reading(
+                registers,
+                readings.fine_counters(model)[q.ENERGY_IMPORT],
+                readings.coarse_counters(model)[q.ENERGY_IMPORT],
+            ),
             "mode_a": await registers.find(WORD(MEASUREMENT_MODE)) == 0,
             "absent": [
                 span.address
@@ -86,12 +98,11 @@ class Gavazzi(Meter):
         super().__init__(profile, zone)
         model = _model(profile.identity)
         self._absent: list[int] = profile.features["absent"]
-        counters = readings.coarse_counters(model)
-        if profile.features["fine_counters"]:
-            counters |= readings.fine_counters(model)
+        self.has_own_supply = model.has_transformers
         fields = [
             *readings.measurements(model),
-            *(Field(quantity, source) for quantity, source in counters.items()),
+            *readings.neutral_current(model, self._absent),
+            *readings.counters(model, fine=profile.features["fine_counters"]),
             *readings.wiring(),
             settings.MEASURING_SYSTEM.field,
         ]
@@ -138,8 +149,7 @@ class Gavazzi(Meter):
         return ReadRules(
             max_count=self.profile.features["read_limit"],
             tables=(
-                # Some EM units refuse 0x0060 to 0x0065.
-                range(0x009A if model.is_transducer else 0x0060),
+                range(0x009A) if model.is_transducer else EM_TABLE,
                 readings.PAIRED_COUNTERS,
                 *readings.WIDE_COUNTERS,
                 *configuration,
@@ -152,7 +162,7 @@ class Gavazzi(Meter):
         if model.has_transformers:
             int32 = model.integer(2)
             self.max_power = combine(
-                lambda ct, vt: SECONDARY_MAX_POWER * ct * vt,
+                lambda ct, vt: SECONDARY_MAX_POWER * ct * vt if ct >= 1 <= vt else None,
                 int32(settings.CT_RATIO, 0.1),
                 int32(settings.VT_RATIO, 0.1),
             )
@@ -183,10 +193,7 @@ def _model(identity: Identity) -> Model:
     return MODELS[int((identity.model_id or "").removeprefix("ID "))]
 
 
-async def _has_fine_counters(registers: Registers, model: Model) -> bool:
-    """Believe the finer counters only if they agree with the coarse one."""
-    fine = await registers.find(readings.fine_counters(model)[q.ENERGY_IMPORT])
-    if fine is None:
-        return False
-    coarse = await registers.get(readings.coarse_counters(model)[q.ENERGY_IMPORT])
-    return coarse is None or abs(fine - coarse) < 2
+async def _hides_code(registers: Registers, code: int) -> bool:
+    """Return whether the code's address holds half a voltage in a longer read."""
+    voltage = await registers.find(octets(CODE - 1, 4))
+    return voltage is not None and int.from_bytes(voltage[2:]) != code

@@ -51,5 +51,13 @@ MODELS = {
     346: Model("EM341"),
     355: Model("EM331"),
 }
-OTHER_MAPS = frozenset({338, 348, 71, 72, 73, *range(100, 122)})
+OTHER_MAPS = frozenset(
+    {
+        *(338, 348),  # series 27
+        *(71, 72, 73, *range(1648, 1654)),  # EM24
+        *range(100, 122),  # EM100 and ET100
+        *(*range(1744, 1751), 1856),  # EM530
+        *range(1760, 1767),  # EM540
+    }
+)
 """The maker's other meters, whose registers would decode to plausible nonsense."""

@@ -1,13 +1,18 @@
 """What the meters measure and count."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
+from functools import reduce
 
 from .. import quantities as q
+from ..alternatives import either, refined
 from ..codecs import WORD, Source, bit, combine, total
 from ..fields import PHASE_PAIRS, PHASES, Field, Kind, Pace, Quantity
 from .models import INT16, Model
 
-NEUTRAL_CURRENT = 0x0098
+NEUTRAL_CURRENTS = (0x0098, 0x00F8)
+"""One edition of the protocol has it at both, and another has zero at the first."""
+POSSIBLE_WRAPS = (1e6, 1e7, 1e8)
+"""The protocol speaks of a roll-over without saying where; the display has 8 digits."""
 WIRING_STATUS = 0x1105
 PAIRED_COUNTERS = range(0x0400, 0x0410)
 WIDE_COUNTERS = (range(0x0500, 0x0520), range(0x0524, 0x0528))
@@ -48,8 +53,15 @@ def measurements(model: Model) -> Iterator[Field]:
     yield Field(q.FREQUENCY, INT16(0x0033, 0.1))
     yield Field(DEMAND, int32(0x0038, 0.1))
     yield Field(DEMAND_PEAK, int32(0x003A, 0.1))
-    if model.is_transducer or model.has_transformers:
-        yield Field(q.CURRENT_NEUTRAL, int32(NEUTRAL_CURRENT, 0.001))
+
+
+def neutral_current(model: Model, absent: Collection[int]) -> Iterator[Field]:
+    """Yield the neutral current, if the meter measures it."""
+    places = [
+        model.integer(2)(at, 0.001) for at in NEUTRAL_CURRENTS if at not in absent
+    ]
+    if places and (model.is_transducer or model.has_transformers):
+        yield Field(q.CURRENT_NEUTRAL, reduce(either, places))
 
 
 def harmonics(model: Model) -> Iterator[Field]:
@@ -75,6 +87,16 @@ def wiring() -> Iterator[Field]:
         yield Field(fault, _while(is_on, bit(WORD.whole(WIRING_STATUS), number)))
 
 
+def counters(model: Model, *, fine: bool) -> Iterator[Field]:
+    """Yield each counter at its finest."""
+    finer = fine_counters(model) if fine else {}
+    for quantity, coarse in coarse_counters(model).items():
+        source = refined(finer[quantity], coarse) if quantity in finer else coarse
+        # A partial counter that starts again is taken for one that was reset.
+        wraps_at = POSSIBLE_WRAPS if quantity.kind is Kind.LIFETIME else ()
+        yield Field(quantity, source, wraps_at=wraps_at)
+
+
 def coarse_counters(model: Model) -> dict[Quantity, Source[float]]:
     """Return the counters that every meter of a model has."""
     int32 = model.integer(2)
@@ -90,14 +112,12 @@ def coarse_counters(model: Model) -> dict[Quantity, Source[float]]:
         q.ENERGY_EXPORT: 0x004E,
         q.REACTIVE_ENERGY_EXPORT: 0x0050,
     }
-    counters = {
-        quantity: int32(address, 0.1) for quantity, address in addresses.items()
-    }
+    sources = {quantity: int32(at, 0.1) for quantity, at in addresses.items()}
     if model.is_transducer:
-        counters[q.HOUR_COUNTER] = int32(0x005A, 0.01)
+        sources[q.HOUR_COUNTER] = int32(0x005A, 0.01)
         for i, n in enumerate(PHASES):
-            counters[q.ENERGY_EXPORT.phase(n)] = int32(0x0060 + 2 * i, 0.1)
-    return counters
+            sources[q.ENERGY_EXPORT.phase(n)] = int32(0x0060 + 2 * i, 0.1)
+    return sources
 
 
 def fine_counters(model: Model) -> dict[Quantity, Source[float]]:

@@ -3,8 +3,10 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 from .. import quantities as q
+from ..alternatives import is_worth_reading, or_else, refined
 from ..codecs import Source, combine
 from ..errors import ImplausibleError
 from ..fields import PHASES, Field, Kind, Quantity
@@ -33,21 +35,18 @@ type Overflows = tuple[Source[float], ...]
 
 
 async def probe(registers: Registers, model: Model) -> Features:
-    """Find the counters that a meter has; the finer ones must agree with the kWh."""
+    """Find the counters that a meter has."""
     size = await registers.find(_overflow_value(model))
     counted = bool(size) and await registers.find(U16(OVERFLOW_COUNTS)) is not None
-
-    async def has(source: Source[float]) -> bool:
-        triple = model.wiring is Wiring.TRIPLE
-        return not triple and await registers.find(source) is not None
-
-    overflows = _overflows(0, model, counted=counted)
+    single = model.wiring is not Wiring.TRIPLE
+    in_wh = single and await is_worth_reading(registers, U32(0xB06C), U32(0xB060))
+    arn = _arn(0, _overflows(0, model, counted=counted))
     return {
         "overflow": size or model.overflow,
         "overflow_counts": counted,
-        "wh_registers": await has(_in_wh(0, overflows)),
-        "arn": await has(_arn(0, overflows)),
-        "reactive": await has(U32(0xB062)),
+        "wh_registers": in_wh,
+        "arn": single and await registers.find(arn) is not None,
+        "reactive": single and await registers.find(U32(0xB062)) is not None,
     }
 
 
@@ -64,12 +63,13 @@ def _of_meter(model: Model, features: Features) -> Iterator[Field]:
     counted = features["overflow_counts"]
     for i, quantity in enumerate(TOTALS):
         overflows = _overflows(i, model, counted=counted)
+        source = combine(_continue, U32(0xB060 + 2 * i), *overflows)
         if features["wh_registers"] and quantity.unit == "kWh":
-            yield Field(quantity, _in_wh(i // 2, overflows))
-        else:
-            yield Field(quantity, combine(_continue, U32(0xB060 + 2 * i), *overflows))
+            step = AGREEMENT if model.has_transformers else 1
+            source = refined(_in_wh(i // 2, overflows), replace(source, step=step))
+        yield Field(quantity, source)
         if overflows:
-            yield Field(q.overflows(quantity), overflows[0])
+            yield Field(q.overflows(quantity), U16(OVERFLOW_COUNTS + i))
     for i, quantity in enumerate(ARN if features["arn"] else ()):
         yield Field(quantity, _arn(i, _overflows(2 * i, model, counted=counted)))
     for quantity, address in _split(model, 0xB068, 0xB0C0, 0xB140, 0xB180):
@@ -107,7 +107,8 @@ def _of_triple(model: Model, features: Features) -> Iterator[Field]:
             total, partial = SPLIT[i].but(channel=m + 1), PARTIALS[i].but(channel=m + 1)
             kwh = U32(0xB080 + 6 * i + 2 * m)
             if features["overflow_counts"]:
-                kwh = combine(_continue, kwh, counts[i], _overflow_value(model))
+                parts = or_else(counts[i], 0), or_else(_overflow_value(model), 0)
+                kwh = combine(_continue, kwh, *parts)
                 yield Field(q.overflows(total), counts[i])
             yield Field(total, kwh)
             yield Field(partial.but(kind=Kind.SUBTOTAL), U32(0xB08C + 6 * i + 2 * m))
@@ -132,12 +133,13 @@ def _overflow_value(model: Model) -> Source[float]:
 def _overflows(index: int, model: Model, *, counted: bool) -> Overflows:
     if not counted:
         return ()
-    return U16(OVERFLOW_COUNTS + index), _overflow_value(model)
+    # While they cannot be read, the guard carries the total across its overflows.
+    return or_else(U16(OVERFLOW_COUNTS + index), 0), or_else(_overflow_value(model), 0)
 
 
 def _in_wh(direction: int, overflows: Overflows) -> Source[float]:
     kwh, wh = U32(0xB060 + 4 * direction), U32(0xB06C + 2 * direction, 0.001)
-    return combine(_refine, kwh, wh, *overflows)
+    return combine(_refine_total, kwh, wh, *overflows)
 
 
 def _arn(direction: int, overflows: Overflows) -> Source[float]:
@@ -161,6 +163,16 @@ def _refine(kwh: int, fine: float, overflows: int = 0, size: float = 0) -> float
         if abs(refined - coarse) <= AGREEMENT + earlier / SECONDARY_RANGE:
             return round(base + refined, 3)
     raise ImplausibleError(f"{fine} kWh does not go with {kwh} kWh")
+
+
+def _refine_total(kwh: int, fine: float, *overflows: Any) -> float | None:
+    """Leave a disagreement to the kWh register, unless that one reads zero."""
+    try:
+        return _refine(kwh, fine, *overflows)
+    except ImplausibleError:
+        if kwh:
+            return None
+        raise
 
 
 def _refine_arn(kwh: int, fine: float, most: int = 0, size: float = 0) -> float:

@@ -7,11 +7,11 @@ from ...bus.planner import ReadRules
 from ...bus.scheduler import Pacing
 from ...bus.settings import LineFormat
 from .. import quantities as q
-from ..codecs import Source, octets, text
+from ..codecs import Source, Span, octets, text
 from ..errors import UnsupportedModelError
 from ..fields import PHASES
-from ..meter import Features, Identity, Meter, Profile, usable_serial
-from ..registers import Registers
+from ..meter import Features, Identity, Meter, Profile, read_serial
+from ..registers import Registers, is_blank
 from . import controls, counters, measurements
 from .models import MODELS, U16, Wiring
 
@@ -42,7 +42,9 @@ TABLES = {
 
 
 def _version(address: int) -> Source[str]:
-    return octets(address, 4).map(lambda levels: ".".join(map(str, levels[:3])))
+    return octets(address, 4).map(
+        lambda levels: None if is_blank(levels) else ".".join(map(str, levels[:3]))
+    )
 
 
 class Hager(Meter):
@@ -51,7 +53,8 @@ class Hager(Meter):
     family = "hager"
     pacing = Pacing(timeout=0.8, answer_time=0.04)
     factory_lines = (LineFormat(baudrate=19200, parity="E"),)
-    serial_number = text(0x1064, 16).map(usable_serial)
+    mark = Span.of_words(0x1000, 4)
+    serial_numbers = (text(0x1064, 16),)
     private_addresses = (range(0x1052, 0x1062), range(0x1064, 0x1074))
     rules = ReadRules(
         tables=tuple(range(start, start + length) for start, length in TABLES.items())
@@ -70,9 +73,9 @@ class Hager(Meter):
             family=cls.family,
             manufacturer=MANUFACTURER,
             model=reference,
-            firmware=await registers.get(_version(0x1020)),
-            serial_number=await registers.get(cls.serial_number),
-            hardware=await registers.get(_version(0x1062)),
+            firmware=await registers.find(_version(0x1020)),
+            serial_number=await read_serial(registers, cls.serial_numbers),
+            hardware=await registers.find(_version(0x1062)),
         )
 
     @classmethod

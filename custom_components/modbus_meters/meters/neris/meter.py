@@ -1,6 +1,6 @@
 """Identifies a NERIS meter, and describes what it was found to have."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from datetime import UTC, tzinfo
 from typing import override
@@ -10,7 +10,6 @@ from ...bus.scheduler import Pacing
 from ...bus.settings import LineFormat
 from .. import quantities as q
 from ..codecs import WORD, Source, combine, octets
-from ..errors import UnsupportedModelError
 from ..fields import Field
 from ..meter import (
     MAX_POWER,
@@ -19,7 +18,7 @@ from ..meter import (
     Meter,
     Profile,
     first_of_each,
-    usable_serial,
+    read_serial,
 )
 from ..registers import Registers
 from . import controls, logs, readings, settings, survey
@@ -34,10 +33,12 @@ KW_PER_AMPERE = 3 * 0.288
 HIGHEST_PRIMARY = 4500
 
 
-def _serial_number(data: bytes) -> str | None:
-    """Take the manufacturing number, after the version, if the first is unset."""
-    numbers = (data[:8].hex().upper().strip("F"), data[10:].hex().upper().strip("F"))
-    return usable_serial(numbers[0]) or usable_serial(numbers[1])
+def _number(address: int) -> Source[str]:
+    return octets(address, 8).map(lambda data: data.hex().upper().strip("F"))
+
+
+def _version(data: bytes) -> str | None:
+    return f"{data[0]}.{data[1]}" if data.strip(b"\0\xff") else None
 
 
 class Neris(Meter):
@@ -46,7 +47,8 @@ class Neris(Meter):
     family = "neris"
     pacing = Pacing(timeout=0.6, answer_time=0.03)
     factory_lines = (LineFormat(baudrate=19200),)
-    serial_number = octets(0x0004, 18).map(_serial_number)
+    mark = MAKER.spans[0]
+    serial_numbers: Sequence[Source[str]] = (_number(0x0004), _number(0x0009))
     private_addresses = (
         range(0x0004, 0x0008),
         range(0x0009, 0x000D),
@@ -62,15 +64,15 @@ class Neris(Meter):
     async def identify(cls, registers: Registers) -> Identity | None:
         if await registers.get(MAKER) != MAKER_MARK:
             return None
-        code = await registers.get(WORD.whole(0x0042))
-        if code not in MODELS:
-            raise UnsupportedModelError(MANUFACTURER, f"0x{code:04X}")
+        # The code gives only the name, since probing finds what the meter has.
+        code = await registers.find(WORD.whole(0x0042))
+        unlisted = "DVH5x" if code is None else f"DVH5x (0x{code:04X})"
         return Identity(
             family=cls.family,
             manufacturer=MANUFACTURER,
-            model=MODELS[code],
-            serial_number=await registers.get(cls.serial_number),
-            firmware=await registers.get(octets(0x0008, 2).map("{0[0]}.{0[1]}".format)),
+            model=MODELS.get(code or 0, unlisted),
+            serial_number=await read_serial(registers, cls.serial_numbers),
+            firmware=await registers.find(octets(0x0008, 2).map(_version)),
         )
 
     @classmethod
@@ -85,7 +87,11 @@ class Neris(Meter):
         spans = (span for field in fields for span in field.source.spans)
         connection = await registers.find(WORD.whole(settings.CONNECTION)) or 0
         modules = await registers.find(WORD.whole(0x0012)) or 0
+        first = await read_serial(
+            registers, cls.serial_numbers[:1], identity.serial_number
+        )
         return {
+            "first_serial": bool(first),
             **asdict(await survey.survey(registers, spans)),
             "transformers": connection & 0xFF == 0x02,
             "clock": modules & 0x0F == 1,
@@ -94,6 +100,9 @@ class Neris(Meter):
     def __init__(self, profile: Profile, zone: tzinfo) -> None:
         super().__init__(profile, zone)
         features = profile.features
+        if features.get("first_serial"):
+            # Were it ever blank, the second would pass for another meter's.
+            self.serial_numbers = self.serial_numbers[:1]
         self.rules = ReadRules(
             tables=survey.tables(features["groups"], features["missing"]),
             max_count=features["read_limit"],

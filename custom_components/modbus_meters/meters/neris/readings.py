@@ -5,6 +5,7 @@ from itertools import starmap
 from operator import itemgetter
 
 from .. import quantities as q
+from ..alternatives import either
 from ..codecs import WORD, Integer, Source, combine, difference, scaled, total
 from ..fields import PHASE_PAIRS, PHASES, Field, Kind, Pace, Quantity, option_field
 from .models import TARIFFS
@@ -45,12 +46,15 @@ POWER_IMPORT_MAX = q.derived(q.POWER_IMPORT, "max")
 def measurements() -> Iterator[Field]:
     """Yield the present values and their averages."""
     yield from starmap(Field, _measured(0x0320, 0x0374))
-    yield Field(q.POWER, difference(U32(0x0329), U32(0x032B)))
+    # A meter that counts no export may lack those rows, or mark them as unset.
+    yield Field(q.POWER, difference(U32(0x0329), _unset_as_zero(0x032B)))
+    yield Field(q.POWER, U32(0x0329))
     yield Field(
         q.REACTIVE_POWER,
         difference(total(U32(0x032D), U32(0x032F)), total(U32(0x0331), U32(0x0333))),
     )
-    yield Field(q.APPARENT_POWER, total(U32(0x0335), U32(0x0337)))
+    yield Field(q.APPARENT_POWER, total(U32(0x0335), _unset_as_zero(0x0337)))
+    yield Field(q.APPARENT_POWER, U32(0x0335))
     for quantity, source in _measured(0x033C, 0x037E):
         # The averages read zero until the first period has ended.
         unset = 0 if quantity.unit in ("V", "Hz") else None
@@ -92,8 +96,9 @@ def indexes() -> Iterator[Field]:
     """Yield the counters."""
     for i, quantity in enumerate(INDEXES):
         by_tariff = [U48(0x01C1 + 24 * (t - 1) + 3 * i, WH) for t in TARIFFS]
-        yield Field(quantity, U48(0x035C + 3 * i, WH), wraps_at=INDEX_RANGE)
-        yield Field(quantity, total(*by_tariff, together=False), wraps_at=INDEX_RANGE)
+        whole, summed = U48(0x035C + 3 * i, WH), total(*by_tariff, together=False)
+        for source in (either(whole, summed), whole, summed):
+            yield Field(quantity, source, wraps_at=INDEX_RANGE)
         for t in TARIFFS:
             yield Field(quantity.tariff(t), by_tariff[t - 1], wraps_at=INDEX_RANGE)
             source = U48(0x0221 + 24 * (t - 1) + 3 * i, WH)
@@ -136,6 +141,10 @@ def _measured(whole: int, tenths: int) -> Iterator[tuple[Quantity, Source[float]
     yield q.FREQUENCY, U16(tenths + 9, 0.1)
     yield q.FREQUENCY, U16(whole + 26)
     yield PHASE_ANGLE, S16(whole + 27, 0.01)
+
+
+def _unset_as_zero(address: int) -> Source[float]:
+    return Integer(4)(address).map(lambda power: 0 if power == U32.missing else power)
 
 
 def _lowest_and_highest(word: int) -> tuple[int, int] | None:

@@ -1,20 +1,18 @@
 """Finds out which rows a meter has, and how many words it gives at once."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import chain, pairwise
 
-from ...bus.errors import GarbledReplyError, NoReplyError
 from ...bus.planner import join_tables
 from ..codecs import Span, octets
-from ..registers import Registers
-from .models import GROUPS, HOLIDAY_NAMES, HOLIDAYS, MAKER, SCHEDULE
+from ..probing import find_read_limit, read_table, read_together
+from ..registers import SHORTEST_READ_LIMIT, Registers
+from .models import GROUPS, HOLIDAY_NAMES, HOLIDAYS, SCHEDULE
 
-READ_LIMITS = (125, 120, 96, 64, 48, 32, 24, 16, 12)
-SHORTEST_READ_LIMIT = 9
-"""The serial numbers take this many words, so an identified meter gives them."""
-ATTEMPTS = 6
-"""The outcome is stored, so a noisy line must not pass for a missing row."""
+READ_LIMITS = (125, 120, 96, 64, 48, 32, 24, 20, 16, 12)
+INDEXES = range(0x01C1, 0x0281)
+"""The longest run of rows that any meter is likely to have."""
 
 _CALENDAR = (SCHEDULE, HOLIDAYS, HOLIDAY_NAMES)
 # A meter may answer for rows that it lacks. These cannot be empty while an older row
@@ -45,53 +43,53 @@ def tables(groups: Sequence[int], missing: Iterable[int]) -> tuple[range, ...]:
 
 async def survey(registers: Registers, spans: Iterable[Span]) -> Extent:
     """Try all the groups, in rows that are cut where any of the spans ends."""
-    registers = registers.but(attempts=ATTEMPTS)
     edges = {at for span in spans for at in (span.address, span.addresses.stop)}
-    found: dict[int, list[range]] = {}
-    for group in GROUPS:
-        rows = _rows(group, edges)
-        for row in dict.fromkeys((rows[0], rows[-1])):
-            if await _answers(registers, row):
-                found[group.start] = rows
-                break
-    for address, twin, starts in _TWINS:
-        if address in found and await _is_filler(registers, address, twin):
-            found = {at: rows for at, rows in found.items() if at not in starts}
+    rows = {group.start: _rows(group, edges) for group in GROUPS}
+    limit = await find_read_limit(registers, INDEXES, READ_LIMITS)
+    given: dict[Span, bytes] = {}
+    for neighbours in _packed(rows.values(), limit):
+        together = await read_together(registers, [*chain(*neighbours)], limit)
+        given |= together
+        for group in () if together else neighbours:
+            given |= await read_table(registers, group, limit)
 
-    groups = list(found)
-    limit = await _find_read_limit(registers, tables(groups, ()))
-    missing = [
-        address
-        for rows in found.values()
-        if len(rows) > 1
-        for address in await _find_missing(registers, rows, limit)
-    ]
-    if missing:
+    groups = [start for start in rows if not given.keys().isdisjoint(rows[start])]
+    for address, twin, starts in _TWINS:
+        if address in groups and await _is_filler(registers, address, twin):
+            groups = [start for start in groups if start not in starts]
+    lacking = (row for start in groups for row in rows[start] if row not in given)
+    missing = [address for row in lacking for address in row.addresses]
+    if limit < max(READ_LIMITS):
         # A missing row may have been taken for the limit.
-        limit = max(limit, await _find_read_limit(registers, tables(groups, missing)))
+        longest = max(tables(groups, missing), key=len, default=range(0))
+        longer = (words for words in READ_LIMITS if words > limit)
+        limit = max(limit, await find_read_limit(registers, longest, longer))
     return Extent(groups, missing, limit)
 
 
-def _rows(group: range, edges: set[int]) -> list[range]:
+def _packed(groups: Iterable[list[Span]], limit: int) -> Iterator[list[list[Span]]]:
+    """Yield groups that adjoin, as many as one read holds."""
+    pack: list[list[Span]] = []
+    for group in groups:
+        if pack and (
+            group[0].address != pack[-1][-1].addresses.stop
+            or group[-1].addresses.stop - pack[0][0].address > limit
+        ):
+            yield pack
+            pack = []
+        pack.append(group)
+    yield pack
+
+
+def _rows(group: range, edges: set[int]) -> list[Span]:
     if group in _CALENDAR:
-        return [group[:4]]
+        return [Span.of_words(group.start, 4)]
     cuts = sorted({group.start, group.stop} | edges.intersection(group))
     return [
-        range(start, min(start + SHORTEST_READ_LIMIT, stop))
+        Span.of_words(start, min(SHORTEST_READ_LIMIT, stop - start))
         for first, stop in pairwise(cuts)
         for start in range(first, stop, SHORTEST_READ_LIMIT)
     ]
-
-
-async def _answers(registers: Registers, addresses: range) -> bool:
-    try:
-        return await registers.has(addresses.start, len(addresses))
-    except GarbledReplyError:
-        raise
-    except NoReplyError:
-        # Silence stands for a refusal only if the meter is still there.
-        await registers.get(MAKER)
-        return False
 
 
 async def _is_filler(registers: Registers, address: int, twin: int) -> bool:
@@ -100,26 +98,3 @@ async def _is_filler(registers: Registers, address: int, twin: int) -> bool:
         await registers.find(octets(twin, 6)) not in (None, *empty)
         and await registers.find(octets(address, 6)) in empty
     )
-
-
-async def _find_missing(
-    registers: Registers, rows: Sequence[range], limit: int
-) -> list[int]:
-    """Halve the rows until each part is given, or is one row that is not."""
-    addresses = range(rows[0].start, rows[-1].stop)
-    if len(addresses) <= limit and await _answers(registers, addresses):
-        return []
-    if len(rows) == 1:
-        return list(addresses)
-    half = len(rows) // 2
-    first = await _find_missing(registers, rows[:half], limit)
-    return first + await _find_missing(registers, rows[half:], limit)
-
-
-async def _find_read_limit(registers: Registers, runs: Sequence[range]) -> int:
-    """Try ever shorter reads, since the document names no limit."""
-    longest = max(runs, key=len)
-    for limit in READ_LIMITS:
-        if limit <= len(longest) and await _answers(registers, longest[:limit]):
-            return limit
-    return SHORTEST_READ_LIMIT

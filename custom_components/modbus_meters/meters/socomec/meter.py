@@ -1,7 +1,8 @@
 """Identifies a Countis, and describes what it was found to have."""
 
+from collections.abc import Iterable
 from dataclasses import replace
-from datetime import tzinfo
+from datetime import UTC, tzinfo
 import re
 from typing import override
 
@@ -9,16 +10,17 @@ from ...bus.planner import ReadRules
 from ...bus.scheduler import Pacing
 from ...bus.settings import LineFormat
 from .. import quantities as q
-from ..codecs import octets, text
+from ..alternatives import refined
+from ..codecs import Span, octets, text
 from ..errors import UnsupportedModelError
-from ..fields import Field, Kind
-from ..meter import Features, Identity, Meter, Profile, having, usable_serial
+from ..fields import COUNTER_KINDS, Field, Kind
+from ..meter import Features, Identity, Meter, Profile, having, read_serial
 from ..registers import Registers
 from . import controls, probing, readings
-from .tables import ADDRESS, CLOCK, TABLES, U16
+from .tables import ADDRESS, TABLES, U16
 
 MANUFACTURER = "Socomec"
-MODEL_NAME = re.compile(r"countis\s*(e[0-4]\d)(?!\d)", re.IGNORECASE)
+MODEL_NAME = re.compile(r"(?:countis[\W_]*)?(e[\W_]?[0-4]\d)(?!\d)", re.IGNORECASE)
 MAX_POWERS = {0: 11, 1: 22, 2: 66, 3: 83, 4: 6000}
 """The kW of each series. The E0x and E1x have one phase, the E4x transformers."""
 # A meter without the overflow table may wrap with its display or its register.
@@ -32,7 +34,8 @@ class Socomec(Meter):
     pacing = Pacing(timeout=0.8, answer_time=0.04)
     factory_lines = (LineFormat(baudrate=38400), LineFormat(baudrate=9600))
     factory_unit_id = 5
-    serial_number = octets(0xC358, 10).map(lambda d: usable_serial(d.hex().upper()))
+    mark = Span.of_words(0xC350, 4)
+    serial_numbers = (octets(0xC358, 10).map(lambda data: data.hex().upper()),)
     private_addresses = (
         range(0x7200, 0x720A),
         range(0x7601, 0x761A),
@@ -52,7 +55,7 @@ class Socomec(Meter):
             family=cls.family,
             manufacturer=MANUFACTURER,
             model=model,
-            serial_number=await registers.find(cls.serial_number),
+            serial_number=await read_serial(registers, cls.serial_numbers),
             firmware=None if version is None else f"{version / 100:.2f}",
             hardware=_product_version(levels),
         )
@@ -65,23 +68,26 @@ class Socomec(Meter):
         # The E0x keeps its port settings where the others count overflows.
         if _series(identity) > 0:
             overflow = await registers.find(readings.overflow_value())
-        rows = await probing.best_rows(registers, _rows(identity, tariffs, overflow))
+        rows = _rows(identity, tariffs, overflow)
+        values = await probing.read_values(registers, rows)
+        # Either may be a filler, and writing to that could do anything.
+        clock = await registers.find(controls.clock(UTC).drift.source)
+        address = await registers.find(U16(ADDRESS))
         return {
             "tariffs": tariffs,
             "overflow": overflow,
-            "rows": sorted(set(map(_address, rows))),
-            "clock": await registers.has(CLOCK, 7),
-            "address": bool(await registers.find(U16(ADDRESS))),
+            "rows": sorted(set(map(_address, probing.best_rows(values)))),
+            "lacking": sorted({_address(row) for row in rows if row not in values}),
+            "clock": clock is not None,
+            "address": address == registers.unit.unit_id,
         }
 
     def __init__(self, profile: Profile, zone: tzinfo) -> None:
         super().__init__(profile, zone)
         identity, features = profile.identity, profile.features
-        rows = [
-            row
-            for row in _rows(identity, features["tariffs"], features["overflow"])
-            if _address(row) in features["rows"]
-        ]
+        rows = _chosen(
+            _rows(identity, features["tariffs"], features["overflow"]), features
+        )
         keys = {row.quantity.key for row in rows}
         self.readings = [self._past_overflows(row, keys) for row in rows]
         self.max_power = MAX_POWERS[_series(identity)]
@@ -106,15 +112,17 @@ class Socomec(Meter):
 
 
 async def _read_model(registers: Registers) -> str:
-    """Return the model from the extended name, or else from the product name."""
-    names = []
-    for address in (0xC38A, 0xC382):
-        if name := await registers.find(text(address, 8)):
-            if known := MODEL_NAME.match(name):
-                return f"Countis {known[1].upper()}"
-            names.append(name)
-    product = names[0] if names else str(await registers.get(U16(0xC355)))
-    raise UnsupportedModelError(MANUFACTURER, product)
+    """Return the model, which may be in either name, or spread over both."""
+    extended = await registers.find(text(0xC38A, 8)) or ""
+    known = MODEL_NAME.match(extended)
+    product = ""
+    if not (known and "countis" in extended.lower()):
+        product = await registers.find(text(0xC382, 8)) or ""
+        known = MODEL_NAME.match(f"{product} {extended}".strip())
+    if known:
+        return f"Countis E{known[1][-2:]}"
+    name = extended or product or str(await registers.find(U16(0xC355)))
+    raise UnsupportedModelError(MANUFACTURER, name)
 
 
 def _product_version(levels: bytes | None) -> str | None:
@@ -131,6 +139,25 @@ def _rows(identity: Identity, tariffs: int, overflow: float | None) -> list[Fiel
     return readings.rows(
         three_phase=_series(identity) >= 2, tariffs=tariffs, overflows=bool(overflow)
     )
+
+
+def _chosen(rows: Iterable[Field], features: Features) -> list[Field]:
+    """Return the best row of each key; a counter's is checked against the next."""
+    best: dict[str, Field] = {}
+    checked = set()
+    for row in rows:
+        key = row.quantity.key
+        if key not in best:
+            if _address(row) in features["rows"]:
+                best[key] = row
+        elif (
+            row.quantity.kind in COUNTER_KINDS
+            and key not in checked
+            and _address(row) not in features.get("lacking", ())
+        ):
+            checked.add(key)
+            best[key] = replace(row, source=refined(best[key].source, row.source))
+    return list(best.values())
 
 
 def _address(row: Field) -> int:

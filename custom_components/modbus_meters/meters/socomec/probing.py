@@ -1,14 +1,14 @@
 """Finds the rows that one Countis has. The models differ, and no list says how."""
 
-from collections.abc import Iterable, Sequence
-from contextlib import suppress
+from collections.abc import Mapping, Sequence
+from typing import Any
 
-from ...bus.errors import RefusedError
 from .. import quantities as q
 from ..codecs import Raw, Span
 from ..fields import Field
 from ..meter import first_of_each
-from ..registers import Registers
+from ..probing import read_table
+from ..registers import SHORTEST_READ_LIMIT, Registers, is_blank
 from .readings import TARIFF_ADDRESSES, TIME_SERVER
 from .tables import TABLES, U16
 
@@ -29,20 +29,24 @@ async def count_tariffs(registers: Registers) -> int:
     return 0
 
 
-async def best_rows(registers: Registers, rows: Sequence[Field]) -> list[Field]:
-    """Return, for each key, the first row that holds a value."""
-    spans = {span for row in rows for span in row.source.spans}
+async def read_values(registers: Registers, rows: Sequence[Field]) -> dict[Field, Any]:
+    """Return the rows that hold a value, or may come to hold one."""
+    spans = sorted({span for row in rows for span in row.source.spans})
     raw: dict[Span, bytes] = {}
     for table in TABLES:
-        raw |= await _read_table(registers, (s for s in spans if s.address in table))
+        if inside := [span for span in spans if span.address in table]:
+            raw |= await _read_table(registers, inside)
     values = {
         row: row.source.decode(raw)
         for row in rows
         if all(span in raw for span in row.source.spans)
     }
-    held = [row for row in values if values[row] is not None or _may_be_blank(row)]
-    # A row that a model lacks may read 0 instead of the marker.
-    return first_of_each(sorted(held, key=lambda row: not values[row]))
+    return {r: v for r, v in values.items() if v is not None or _may_be_blank(r)}
+
+
+def best_rows(values: Mapping[Field, Any]) -> list[Field]:
+    """Return the first row of each key. One that a model lacks may read zero."""
+    return first_of_each(sorted(values, key=lambda row: not values[row]))
 
 
 def _may_be_blank(row: Field) -> bool:
@@ -50,16 +54,10 @@ def _may_be_blank(row: Field) -> bool:
     return row.quantity.unit == q.RATIO or row.quantity == TIME_SERVER
 
 
-async def _read_table(registers: Registers, wanted: Iterable[Span]) -> Raw:
-    """Return the spans that can be read, of a table that may be absent or shorter."""
-    spans = sorted(wanted)
-    if not spans or not await registers.has(spans[0].address, spans[0].length):
-        return {}
-    start = spans[0].address
-    while spans:
-        length = spans[-1].addresses.stop - start
-        with suppress(RefusedError):
-            data = await registers.read(Span(start, length, 2 * length))
-            return {s: data[2 * (s.address - start) :][: s.size] for s in spans}
-        spans.pop()
-    return {}
+async def _read_table(registers: Registers, rows: Sequence[Span]) -> Raw:
+    """Return the rows that can be read, of a table that may be absent or shorter."""
+    raw = await read_table(registers, rows)
+    if raw and is_blank(b"".join(raw.values())):
+        # That may have been noise, or a filler for a read that is too long.
+        return await read_table(registers, rows, SHORTEST_READ_LIMIT)
+    return raw

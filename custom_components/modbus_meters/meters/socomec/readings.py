@@ -5,7 +5,8 @@ from dataclasses import replace
 from ipaddress import IPv4Address
 
 from .. import quantities as q
-from ..codecs import Source, combine, octets, text, total
+from ..alternatives import or_else
+from ..codecs import Coarse, Source, combine, octets, text, total
 from ..fields import (
     PHASE_PAIRS,
     PHASES,
@@ -78,12 +79,18 @@ def overflow_value() -> Source[float]:
 def continued(field: Field) -> Source[float]:
     """Return a total together with all the times that it has overflowed."""
     source = combine(
-        lambda reading, count, size: round(reading + count * size, 2),
+        _continue,
         field.source,
-        OVERFLOW_COUNTS[field.quantity],
-        overflow_value(),
+        # While they cannot be read, the guard carries the total across its overflows.
+        or_else(OVERFLOW_COUNTS[field.quantity], 0),
+        or_else(overflow_value(), 0),
     )
     return replace(source, step=field.source.step)
+
+
+def _continue(reading: float, count: float, size: float) -> float:
+    value = round(reading + count * size, 2)
+    return Coarse(value, reading.step) if isinstance(reading, Coarse) else value
 
 
 def _measurements(*, three_phase: bool) -> Iterator[Field]:

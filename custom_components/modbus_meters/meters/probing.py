@@ -1,0 +1,130 @@
+"""Asks a meter for what it may lack, whether it refuses that or ignores it."""
+
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Self, override
+
+from ..bus.errors import ExceptionCode, NoReplyError, RefusedError
+from ..bus.planner import MAX_READ_COUNT
+from .codecs import Span
+from .registers import SHORTEST_READ_LIMIT, Registers
+
+ROUNDS = 2
+"""The outcome is stored, so a noisy line must not pass for a missing row."""
+HURRIED_ATTEMPTS = 2
+
+
+class IgnoredError(RefusedError):
+    """A meter leaves one request unanswered, while it answers others."""
+
+    def __init__(self) -> None:
+        super().__init__(ExceptionCode.ILLEGAL_ADDRESS)
+
+
+@dataclass(slots=True)
+class Answers:
+    """What a meter has given, and what it will not give."""
+
+    given: Span | None = None
+    withheld: dict[Span, RefusedError] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, slots=True)
+class Probing(Registers):
+    """Registers that take silence for a refusal, and ask for nothing in vain twice."""
+
+    answers: Answers = field(default_factory=Answers)
+
+    @classmethod
+    def through(
+        cls, plain: Registers, given: Span | None = None, answers: Answers | None = None
+    ) -> Self:
+        """Return the way to probe a meter, which is known to answer one read."""
+        answers = answers or Answers()
+        answers.given = given
+        return cls(plain.unit, plain.read_function, answers=answers)
+
+    @override
+    async def read_once(self, span: Span) -> bytes:
+        answers = self.answers
+        if refusal := answers.withheld.get(span):
+            raise refusal.with_traceback(None)
+        try:
+            data = await self._insist(span)
+        except RefusedError as refusal:
+            answers.withheld[span] = refusal
+            raise
+        answers.given = answers.given or span
+        return data
+
+    async def _insist(self, span: Span) -> bytes:
+        plain = Registers(self.unit, self.read_function)
+        if any(isinstance(r, IgnoredError) for r in self.answers.withheld.values()):
+            # It is this meter's habit, and it may lack a dozen tables.
+            plain = plain.but(attempts=min(self.unit.attempts, HURRIED_ATTEMPTS))
+        given = self.answers.given
+        if given in (None, span):
+            return await plain.read_once(span)
+        for _ in range(ROUNDS):
+            with suppress(NoReplyError):
+                return await plain.read_once(span)
+            # This raises if it is the meter that has gone.
+            with suppress(RefusedError):
+                await self.unit.read(self.read_function, *given)
+        raise IgnoredError
+
+    @override
+    def _may_be_too_long(self, span: Span, error: Exception) -> bool:
+        has_gone = isinstance(error, NoReplyError) and self.answers.given
+        return not has_gone and super()._may_be_too_long(span, error)
+
+
+async def find_read_limit(
+    registers: Registers, table: range, limits: Iterable[int]
+) -> int:
+    """Return the first of some numbers of words that the meter gives at once."""
+    for limit in limits:
+        if limit <= len(table) and await registers.has(table.start, limit):
+            return limit
+    return SHORTEST_READ_LIMIT
+
+
+async def read_table(
+    registers: Registers, rows: Sequence[Span], limit: int = MAX_READ_COUNT
+) -> dict[Span, bytes]:
+    """Return the rows that a meter gives of a table, which may be absent or patchy."""
+    if whole := await read_together(registers, rows, limit):
+        return whole
+    # Asking for every row of an absent table takes minutes if the meter ignores them.
+    for row in dict.fromkeys((rows[0], rows[-1], rows[len(rows) // 2])):
+        if await read_together(registers, [row], limit):
+            return await _read_halves(registers, rows, limit)
+    return {}
+
+
+async def read_together(
+    registers: Registers, rows: Sequence[Span], limit: int
+) -> dict[Span, bytes]:
+    """Return some rows from a single read, or nothing."""
+    start = rows[0].address
+    whole = Span.of_words(start, max(row.addresses.stop for row in rows) - start)
+    with suppress(RefusedError):
+        if len(rows) == 1 and whole.length > SHORTEST_READ_LIMIT:
+            return {whole: await registers.read_long(whole)}
+        if whole.length <= limit:
+            data = await registers.read_once(whole)
+            return {row: data[2 * (row.address - start) :][: row.size] for row in rows}
+    return {}
+
+
+async def _read_halves(
+    registers: Registers, rows: Sequence[Span], limit: int
+) -> dict[Span, bytes]:
+    found: dict[Span, bytes] = {}
+    for half in filter(None, (rows[: len(rows) // 2], rows[len(rows) // 2 :])):
+        given = await read_together(registers, half, limit)
+        if not given and len(half) > 1:
+            given = await _read_halves(registers, half, limit)
+        found |= given
+    return found

@@ -231,6 +231,10 @@ class Eredes(Meter):
             self._silent_until = self.now + self.silence_after_error
             raise
 
+    @override
+    def size_of(self, address: int) -> int:
+        return len(self.overrides.get(address) or REGISTERS[address].read(self))
+
     def _answer(self, request: bytes) -> bytes:
         function = request[0]
         if function in (READ_LAST, READ_FROM):

@@ -77,7 +77,8 @@ async def detect(path: str, families: Sequence[str]) -> list[Profile]:
         family = FAMILIES[name]
         if name not in first:
             first[name] = await detection.detect(scheduler, unit_id, [family])
-        serial = await family.registers(scheduler, unit_id).get(family.serial_number)
+        registers = family.registers(scheduler, unit_id)
+        serial = await registers.get(family.serial_numbers[0])
         identity = replace(first[name].identity, serial_number=serial)
         profiles.append(replace(first[name], identity=identity))
     await scheduler.close()

@@ -129,8 +129,8 @@ class Meter(ABC):
     factory_unit_id: ClassVar[int] = 1
     mark: ClassVar[Span]
     """A short read that every meter of the family answers."""
-    serial_numbers: Sequence[Source[str]]
-    """Set on the class. A later one stands in where the first is blank."""
+    serial_numbers: Sequence[Source[str]] = ()
+    """A later one stands in where the first is blank."""
     private_addresses: ClassVar[tuple[range, ...]]
     """Serial numbers, hosts and passwords, which diagnostics leave out."""
     denial_code: ClassVar[int | None] = None

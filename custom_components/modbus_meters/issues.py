@@ -17,7 +17,8 @@ from .entry_data import find_twin
 from .markup import plain
 from .meters.fields import Quantity
 from .meters.meter import Identity
-from .meters.poller import Health, OtherMeterError
+from .meters.poller import Health
+from .meters.verification import OtherMeterError
 
 if TYPE_CHECKING:
     from .runtime import MeterRuntime

@@ -147,7 +147,7 @@ class MeterRuntime:
     async def async_poll(self, *paces: Pace) -> None:
         """Return when some values have been read afresh, or could not be."""
         done = self._next_poll = self._next_poll or asyncio.Event()
-        self.poller.retry_now()
+        self.poller.presence.retry_now()
         self.async_request_poll(paces)
         await done.wait()
 
@@ -200,7 +200,7 @@ class MeterRuntime:
                 waiting.set()
 
     def _report_serial(self) -> None:
-        misses = self.poller.verifier.misses_serial
+        misses = self.poller.presence.verifier.misses_serial
         if misses and not self._missed_serial:
             _LOGGER.warning(
                 "%s no longer gives its serial number, so another meter of its model "

@@ -29,8 +29,8 @@ from ..lines import hub_paused
 from ..markup import plain
 from ..meters.errors import MeterError
 from ..meters.meter import Profile
-from ..meters.poller import OtherMeterError
 from ..meters.registry import FAMILIES
+from ..meters.verification import OtherMeterError
 from . import schemas, search, wording
 from .hints import async_hints
 from .job import Job, async_get_hub

@@ -13,7 +13,7 @@ from .. import port_urls
 from ..const import DOMAIN, TYPE_SERIAL
 from ..coordinator import HubEntry
 from ..entry_data import find_twin
-from ..meters.poller import OtherMeterError
+from ..meters.verification import OtherMeterError
 from .connection import Moves, is_working, title
 
 

@@ -7,7 +7,7 @@ from dataclasses import asdict, dataclass, field, replace
 from datetime import tzinfo
 from functools import cached_property
 import re
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import Any, ClassVar, Self
 
 from ..bus.errors import RefusedError
 from ..bus.planner import ReadRules
@@ -18,11 +18,9 @@ from . import quantities as q
 from .codecs import Source, Span
 from .controls import Clock, LineControl, Reset, Setting, Write
 from .fields import Field, Kind, Quantity
+from .history import History
 from .registers import Registers
-
-if TYPE_CHECKING:
-    from .history import History
-    from .schedule import TariffCalendar
+from .schedule import TariffCalendar
 
 type Features = Mapping[str, Any]
 """What a family found by probing, as JSON. It is stored, so its keys are kept."""

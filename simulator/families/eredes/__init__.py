@@ -2,7 +2,8 @@
 
 from .clock import UNSPECIFIED
 from .demand import DemandPeriod
-from .meter import MODELS, Eredes
+from .meter import Eredes
 from .profile import Entry, Status
+from .state import MODELS
 
 __all__ = ["MODELS", "UNSPECIFIED", "DemandPeriod", "Entry", "Eredes", "Status"]

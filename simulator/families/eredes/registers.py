@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 from simulator.counters import WHOLE_METER, Flow
 from simulator.load import Phase
@@ -11,9 +10,7 @@ from .clock import UNSPECIFIED
 from .demand import NON_CRITICAL
 from .interval import ENERGIES, QUADRANTS, whole
 from .quality import Disturbance, Place
-
-if TYPE_CHECKING:
-    from .meter import Eredes
+from .state import EredesState
 
 LAST_ADDRESS = {2017: 0x0086, 2020: 0x00D1}
 PHASES = (1, 2, 3)
@@ -26,19 +23,19 @@ ACTIVE = (Flow.IMPORT, Flow.EXPORT)
 class Register:
     """How a value is read, and whether only three-phase meters have it."""
 
-    read: Callable[[Eredes], bytes]
+    read: Callable[[EredesState], bytes]
     three_phase: bool = False
 
 
 def _number(
-    size: int, read: Callable[[Eredes], float], *, three_phase: bool = False
+    size: int, read: Callable[[EredesState], float], *, three_phase: bool = False
 ) -> Register:
     return Register(
         lambda meter: (round(read(meter)) % 256**size).to_bytes(size), three_phase
     )
 
 
-def _text(size: int, read: Callable[[Eredes], str]) -> Register:
+def _text(size: int, read: Callable[[EredesState], str]) -> Register:
     return Register(lambda meter: read(meter).encode().ljust(size, b"\0")[:size])
 
 
@@ -50,7 +47,7 @@ def _threshold(index: int) -> Register:
     return _number(4, lambda meter: meter.thresholds[index])
 
 
-def _access_profile(meter: Eredes) -> bytes:
+def _access_profile(meter: EredesState) -> bytes:
     bitmap = bytearray(32)
     for index in range(1, LAST_ADDRESS[meter.edition] + 1):
         if meter.bitmap == "all" or (meter.bitmap != "none" and meter.allows(index)):
@@ -59,13 +56,13 @@ def _access_profile(meter: Eredes) -> bytes:
     return bytes(bitmap)
 
 
-def _status_control(meter: Eredes) -> bytes:
+def _status_control(meter: EredesState) -> bytes:
     version = 1 if meter.edition == 2020 else 0
     flags = version << 4 | meter.demand_status << 2 | meter.profile.resets % 4
     return bytes([flags, meter.profile.captures % 256])
 
 
-def _demand_period(meter: Eredes) -> bytes:
+def _demand_period(meter: EredesState) -> bytes:
     if (period := meter.demand_period) is None:
         return bytes([NON_CRITICAL]) + 2 * UNSPECIFIED + bytes(5)
     return (
@@ -78,7 +75,7 @@ def _demand_period(meter: Eredes) -> bytes:
 
 
 def _energy(flow: Flow, phase: int = WHOLE_METER, rate: int | None = None) -> Register:
-    def read(meter: Eredes) -> int:
+    def read(meter: EredesState) -> int:
         return 0 if meter.counters_blank else whole(meter.lifetime, flow, phase, rate)
 
     return _number(4, read, three_phase=phase != WHOLE_METER)
@@ -107,7 +104,7 @@ def _live(
 ) -> Register:
     """Return one phase's value, or the sum over all for the whole meter."""
 
-    def total(meter: Eredes) -> float:
+    def total(meter: EredesState) -> float:
         phases = meter.sample.phases
         return sum(map(read, phases[phase - 1 : phase] if phase else phases))
 

@@ -6,7 +6,6 @@ written to, so function 6 needs a write for every word that is set.
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from typing import TYPE_CHECKING
 
 from ...counters import REACTIVE_EXPORT, REACTIVE_IMPORT, WHOLE_METER, Counters, Flow
 from ...words import to_words
@@ -15,18 +14,15 @@ from .extremes import PEAK_MONTHS, POWER_FACTOR_UNSET
 from .readings import CURRENTS, LINE_VOLTAGES, POWERS, VOLTAGES, Quantity, Readings
 from .rows import Group, Row, Words, Writer, number
 from .settings import UserRight
+from .state import CT_LOG_LENGTH, NerisState
 from .tariffs import TARIFFS
-
-if TYPE_CHECKING:
-    from .meter import Neris
 
 INDEX_WRAP = 10**11
 MONTHLY_LIMIT = 0xFFFFFFFF
-CT_LOG_LENGTH = 16
 _VOLTS_AND_AMPS = (*VOLTAGES, *LINE_VOLTAGES, *CURRENTS)
 
 
-def measurement_rows(meter: Neris) -> Iterator[Row]:
+def measurement_rows(meter: NerisState) -> Iterator[Row]:
     """Yield the rows of indexes, live values, extremes, logs and load curves."""
     yield from _indexes(meter)
     yield from _live_values(meter)
@@ -41,13 +37,15 @@ def _rounded(value: float, size: int = 1) -> list[int]:
     return to_words(min(round(value), (1 << 16 * size) - 1), size)
 
 
-def _reset(meter: Neris, right: UserRight, store: Callable[[int], None]) -> Writer[int]:
+def _reset(
+    meter: NerisState, right: UserRight, store: Callable[[int], None]
+) -> Writer[int]:
     return Writer(
         number, lambda _: meter.settings.grants(right), store, zeros_only=True
     )
 
 
-def _indexes(meter: Neris) -> Iterator[Row]:
+def _indexes(meter: NerisState) -> Iterator[Row]:
     def read(
         bank: Counters, flows: Sequence[Flow], tariff: int | None, size: int
     ) -> Words:
@@ -108,7 +106,7 @@ def _tenths(values: Sequence[float]) -> Words:
     return [word for value in values for word in _rounded(10 * value)]
 
 
-def _live_values(meter: Neris) -> Iterator[Row]:
+def _live_values(meter: NerisState) -> Iterator[Row]:
     def fine(readings: Readings) -> Words:
         return _tenths(
             [readings[key] for key in (*_VOLTS_AND_AMPS, Quantity.FREQUENCY)]
@@ -127,7 +125,7 @@ def _live_values(meter: Neris) -> Iterator[Row]:
     yield Row(0x037E, 10, lambda: fine(averages.last), (Group.TENTHS, Group.AVERAGES))
 
 
-def _maxima(meter: Neris) -> Iterator[Row]:
+def _maxima(meter: NerisState) -> Iterator[Row]:
     maxima = meter.maxima
 
     def maximum(start: int, size: int, values: list[float], index: int) -> Row:
@@ -169,7 +167,7 @@ def _maxima(meter: Neris) -> Iterator[Row]:
     )
 
 
-def _peaks(meter: Neris) -> Iterator[Row]:
+def _peaks(meter: NerisState) -> Iterator[Row]:
     peaks = meter.peaks
 
     def dated() -> Words:
@@ -198,7 +196,7 @@ def _log_row(
     return Row(address, size, read, (group,))
 
 
-def _logs(meter: Neris) -> Iterator[Row]:
+def _logs(meter: NerisState) -> Iterator[Row]:
     yield _log_row(
         0x00B9,
         4 * CT_LOG_LENGTH,
@@ -216,7 +214,7 @@ def _logs(meter: Neris) -> Iterator[Row]:
     )
 
 
-def _ring(meter: Neris, index: int, address: int, size: int) -> Iterator[Row]:
+def _ring(meter: NerisState, index: int, address: int, size: int) -> Iterator[Row]:
     groups = (Group.CURVES,)
     yield Row(address, 1, lambda: [meter.rings[index].pointer], groups)
     yield Row(address + 1, size, lambda: meter.rings[index].memory, groups)

@@ -2,17 +2,14 @@
 
 from collections.abc import Callable, Container, Iterator
 from functools import partial
-from typing import TYPE_CHECKING
 
 from ...words import text_words, to_words
 from .clock import FACTORY_TIME, clock_words, from_bcd, parse_clock, to_bcd
 from .curves import LAYOUTS, selected
 from .rows import Group, Row, Words, Writer, number, text
 from .settings import AUTO, InstallerRight, Settings, UserRight
+from .state import NerisState
 from .tariffs import RS485, TARIFFS, Holiday, TariffRange
-
-if TYPE_CHECKING:
-    from .meter import Neris
 
 PASSWORD = range(0x0090, 0x0094)
 LEVEL = 0x0098
@@ -62,7 +59,7 @@ _PLAIN_SETTINGS = (
 )
 
 
-def setting_rows(meter: Neris) -> Iterator[Row]:
+def setting_rows(meter: NerisState) -> Iterator[Row]:
     """Yield every row that is not a measurement."""
     yield from _identity(meter)
     yield from _plain_settings(meter.settings)
@@ -89,7 +86,7 @@ def _bcd_id(digits: str | None) -> Words:
     return to_words(-1 if digits is None else int(digits, 16), 4)
 
 
-def _identity(meter: Neris) -> Iterator[Row]:
+def _identity(meter: NerisState) -> Iterator[Row]:
     settings = meter.settings
     yield Row(0x0002, 2, lambda: text_words("\0ACA", 2))
     yield Row(0x0004, 4, lambda: _bcd_id(meter.serial))
@@ -217,7 +214,7 @@ def _special_settings(settings: Settings) -> Iterator[Row]:
     )
 
 
-def _clock_and_calendar(meter: Neris) -> Iterator[Row]:
+def _clock_and_calendar(meter: NerisState) -> Iterator[Row]:
     calendar = meter.calendar
     permits = _needs(meter.settings, InstallerRight.TARIFFS)
 

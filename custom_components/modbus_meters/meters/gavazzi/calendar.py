@@ -1,16 +1,23 @@
 """Reads and writes the EM341's tariff calendar."""
 
 import asyncio
-from collections.abc import AsyncIterator, Awaitable, Callable, Mapping, Sequence
+from collections.abc import (
+    AsyncIterator,
+    Awaitable,
+    Callable,
+    Container,
+    Mapping,
+    Sequence,
+)
 from contextlib import asynccontextmanager, suppress
 from datetime import date, datetime
 from functools import cached_property, partial
 from typing import NamedTuple, override
 
 from ...bus.errors import BusError, GarbledReplyError, RefusedError
+from ...bus.planner import ReadRules
 from ..codecs import WORD, Source, combine
 from ..fields import Field, Kind, Quantity
-from ..meter import Meter
 from ..readback import CHECK_DELAY, outlast_cache
 from ..registers import Registers
 from ..schedule.calendar import TariffCalendar, UnreadableCalendarError
@@ -60,8 +67,9 @@ class _Learnt(NamedTuple):
 class Em341Calendar(TariffCalendar):
     """Tables that apply once written whole, and holidays that show a year at a time."""
 
-    def __init__(self, meter: Meter) -> None:
-        super().__init__(meter)
+    def __init__(self, rules: ReadRules, absent: Container[int]) -> None:
+        super().__init__(rules)
+        self._absent = absent
         self._learnt: _Learnt | None = None
         self._selection: int | None = None
         """The year to select again. It outlasts an action that was cut off."""
@@ -69,7 +77,7 @@ class Em341Calendar(TariffCalendar):
     @cached_property
     @override
     def in_force(self) -> Field | None:
-        if TARIFFS_ENABLED in self._meter.profile.features["absent"]:
+        if TARIFFS_ENABLED in self._absent:
             return None
         return Field(
             Quantity("calendar_in_force", Kind.FLAG),

@@ -115,7 +115,6 @@ class Gavazzi(Meter):
             fields += em341.status()
             offered += (*em341.settings(), LOGGER_CONTENT)
             self.clock = em341.clock(zone)
-            self.calendar = Em341Calendar(self)
             self.everyday_keys |= {q.ENERGY_IMPORT.tariff(n).key for n in (3, 4)}
             tariffs = tariff_codes(4, first=0)
         else:
@@ -133,6 +132,7 @@ class Gavazzi(Meter):
         self._describe_range(model)
         self._describe_resets(model)
         if model.has_calendar:
+            self.calendar = Em341Calendar(self.rules, self._absent)
             self.history = Em341Logger(self)
 
     def _has(self, field: Field) -> bool:

@@ -176,7 +176,7 @@ class NerisCalendar(TariffCalendar):
             raise InvalidRequestError("not_supported")
 
     def _has(self, address: int) -> bool:
-        return any(address in table for table in self._meter.rules.tables)
+        return any(address in table for table in self._rules.tables)
 
 
 def _week(table: bytes) -> bytes:

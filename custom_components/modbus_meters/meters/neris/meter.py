@@ -131,7 +131,7 @@ class Neris(Meter):
         if self._has(clock.drift):
             self.clock = clock
         if SCHEDULE.start in self.profile.features["groups"]:
-            self.calendar = NerisCalendar(self)
+            self.calendar = NerisCalendar(self.rules)
         if SELECTION in self.profile.features["groups"]:
             self.history = LoadCurves(self)
 

@@ -6,10 +6,10 @@ from contextlib import contextmanager
 from functools import cached_property
 from typing import Any, ClassVar
 
+from ...bus.planner import ReadRules
 from ..codecs import Source, combine, octets
 from ..errors import MeterError
 from ..fields import Field, Kind, Quantity
-from ..meter import Meter
 from ..registers import Registers
 from .editor import Editor
 from .model import Holiday, Schedule
@@ -24,14 +24,14 @@ class UnreadableCalendarError(MeterError):
 
 
 class TariffCalendar(ABC):
-    """A meter's schedule and holidays. The meter is not complete at construction."""
+    """A meter's schedule and holidays."""
 
     quantity: ClassVar = Quantity("tariff_calendar", Kind.FACT)
     suspects: ClassVar[tuple[Field, ...]] = ()
     """Conditions that may explain a write that failed."""
 
-    def __init__(self, meter: Meter) -> None:
-        self._meter = meter
+    def __init__(self, rules: ReadRules) -> None:
+        self._rules = rules
         self._users = 0
 
     @cached_property
@@ -98,7 +98,7 @@ class TariffCalendar(ABC):
 
     def _words(self, addresses: range) -> Source[bytes]:
         """Return the bytes of a table, in reads no longer than the meter allows."""
-        limit = self._meter.rules.max_count
+        limit = self._rules.max_count
         return combine(
             lambda *parts: b"".join(parts),
             *(

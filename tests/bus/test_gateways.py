@@ -6,7 +6,7 @@ from random import Random
 
 import pytest
 
-from custom_components.modbus_meters.bus.errors import NoReplyError
+from custom_components.modbus_meters.bus.errors import NoReplyError, PortError
 from custom_components.modbus_meters.bus.planner import ReadCost
 from simulator.faults import Fault
 
@@ -59,13 +59,37 @@ async def test_a_device_that_holds_the_gateway_for_long_is_asked_once(bench):
     assert [exchange.unit for exchange in wired.line.log] == [9, 1]
 
 
+@pytest.mark.parametrize("interval", [1, 5, 15])
+@pytest.mark.parametrize("hold", [0.5, 3, 5, 10, 20])
+async def test_a_gateway_that_tries_for_long_and_says_nothing(bench, hold, interval):
+    wired = await bench("tcp", timeout=hold)
+    await wired.read(10)
+
+    async def ask_the_dead():
+        while True:
+            with suppress(NoReplyError):
+                await wired.read(10, unit_id=9)
+
+    asking = asyncio.create_task(ask_the_dead())
+    failures = 0
+    for _ in range(30):
+        await asyncio.sleep(interval)
+        try:
+            assert await wired.read(20, attempts=1) == 20
+        except NoReplyError:
+            failures += 1
+    asking.cancel()
+    # One that is seldom asked may find a long queue before the gateway is known.
+    assert failures <= (1 if interval > 5 else 0)
+
+
 async def test_a_gateway_that_says_nothing_is_waited_for_only_once(bench):
     wired = await bench("tcp")
     start = now()
     for unit_id in range(2, 22):
         with pytest.raises(NoReplyError):
             await wired.read(10, unit_id, attempts=1)
-    assert now() - start < 22 + 20 * 2
+    assert now() - start < 23 + 20 * 2
     assert not wired.scheduler.link.has_answering_gateway
 
 
@@ -125,6 +149,33 @@ async def test_a_reply_that_a_gateway_kept_for_a_minute_is_not_fresh(bench, way)
             assert data in [e.reply[2:] for e in wired.line.log if e.start >= start]
         await asyncio.sleep(60)
     assert not any(connection.behind for connection in wired.port.connections)
+
+
+@pytest.mark.parametrize("way", ANY_GATEWAY)
+async def test_a_rare_try_is_not_wasted_on_a_connection_that_hangs(bench, way):
+    wired = await bench(way)
+    await read(wired, 10, 2)
+    wired.port.hang()
+    with pytest.raises(NoReplyError):
+        await read(wired, 10, 2, attempts=1)
+    await asyncio.sleep(45)
+    assert await read(wired, 20, 3, attempts=1) == 20
+
+
+@pytest.mark.parametrize("turns", range(1, 12))
+async def test_closing_while_the_connection_is_renewed_leaves_none(bench, turns):
+    wired = await bench("tcp")
+    with pytest.raises(NoReplyError):
+        await wired.read(10, unit_id=9, attempts=1)
+    await asyncio.sleep(60)
+    reading = asyncio.create_task(wired.read(10, unit_id=9))
+    for _ in range(turns):
+        await asyncio.sleep(0)
+    await wired.scheduler.close()
+    with pytest.raises(PortError):
+        await reading
+    await asyncio.sleep(1)
+    assert not wired.port.connections
 
 
 @pytest.mark.parametrize("fault", [Fault.REPLY_LOST, Fault.LATE, Fault.LATE_AFTER_NEXT])

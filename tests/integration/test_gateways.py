@@ -77,10 +77,14 @@ async def test_a_gateway_that_hangs_up_on_every_framing(rig):
 
 @pytest.mark.parametrize("dead_one", [0, 1])
 @pytest.mark.parametrize("from_start", [False, True], ids=["dies", "is dead"])
-@pytest.mark.parametrize("gateway", PATIENT)
-async def test_a_dead_meter_leaves_a_live_one_alone(rig, gateway, from_start, dead_one):
+@pytest.mark.parametrize(
+    "tcp",
+    [*(GATEWAYS[name] for name in PATIENT), {"timeout": 20}],
+    ids=[*PATIENT, "mute"],
+)
+async def test_a_dead_meter_leaves_a_live_one_alone(rig, tcp, from_start, dead_one):
     meters = [used(Gavazzi, read_limit=20), used(Hager, unit_id=2)]
-    await rig.start(*meters, tcp=GATEWAYS[gateway])
+    await rig.start(*meters, tcp=tcp)
     meters[dead_one].power_off()
     if from_start:
         await rig.reload()

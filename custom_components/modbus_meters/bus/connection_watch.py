@@ -23,6 +23,11 @@ class HangWatch:
         """Return whether anything has answered on this connection."""
         return bool(self._responsive)
 
+    def is_risky(self, idle_time: float) -> bool:
+        """Return whether a rare try would be wasted on a connection that may hang."""
+        silent = self._timeouts.keys()
+        return idle_time > LONGEST_DOUBT and bool(silent) and self._responsive <= silent
+
     def answered(self, unit_id: int) -> None:
         """Note a reply."""
         if self._timeouts:

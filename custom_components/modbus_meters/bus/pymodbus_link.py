@@ -21,7 +21,7 @@ from .framing import LONGEST_FRAME, STREAMS, TCP_HEADER_SIZE, Frame
 from .gateway_queue import GatewayQueue
 from .ledger import Ledger
 from .line_speed import LineSpeed
-from .link import Request
+from .link import Request, is_gateway_report
 from .ports import Reopening, close_port, open_port
 from .settings import Framing, LinkSettings, NetworkSettings, SerialSettings
 
@@ -104,6 +104,7 @@ class PymodbusLink(asyncio.Protocol):
         self._last_request: Request | None = None
         self._echoes = isinstance(settings, SerialSettings) and settings.echo
         self._transaction = 0
+        self._closings = 0
 
     @property
     def has_answering_gateway(self) -> bool:
@@ -124,6 +125,7 @@ class PymodbusLink(asyncio.Protocol):
 
     async def close(self) -> None:
         """Release the port."""
+        self._closings += 1
         if transport := self._transport:
             self._queue.clear()
             self.connection_lost(None)
@@ -138,11 +140,14 @@ class PymodbusLink(asyncio.Protocol):
 
     async def exchange(self, request: Request, timeout: float) -> bytes:
         """Send a request and return the PDU that surely answers it."""
-        if self._behind_gateway and self._lag_watch.is_risky(
-            request, self._loop.time()
+        now = self._loop.time()
+        if self._behind_gateway and (
+            self._lag_watch.is_risky(request, now)
+            or self._hang_watch.is_risky(now - self.last_sent)
         ):
-            await self.close()
-        await self.open()
+            await self._reconnect()
+        else:
+            await self.open()
         await self._wait_for_silence(timeout)
         if not self._transport:
             raise ConnectionLostError
@@ -162,7 +167,8 @@ class PymodbusLink(asyncio.Protocol):
         elif self._behind_gateway:
             self._speed.doubt()
             await self._reconnect_if_stuck(exchange)
-        if self._queue.rests(request.unit_id, self._loop.time()):
+        is_silence = not reply or is_gateway_report(reply)
+        if is_silence and self._queue.rests(request.unit_id, self._loop.time()):
             raise GatewayGaveUpError
         if not reply or exchange.doubted:
             raise exchange.failure()
@@ -198,10 +204,11 @@ class PymodbusLink(asyncio.Protocol):
         if self._behind_gateway:
             allowed += NETWORK_ALLOWANCE
         now = self._loop.time()
+        due = now + self._queue.stretch(allowed)
         transaction = None
         if self.settings.framing is Framing.TCP:
             transaction = self._transaction = self._transaction % 0xFFFF + 1
-            self._queue.add(transaction, request.unit_id, now)
+            self._queue.add(transaction, request.unit_id, now, due)
         return _Exchange(
             request,
             transaction,
@@ -209,7 +216,7 @@ class PymodbusLink(asyncio.Protocol):
             echo_pending=self._echoes and request.pdu[0] == WRITE_WORD,
             reply=self._loop.create_future(),
             allowed=allowed,
-            due=now + self._queue.stretch(allowed),
+            due=due,
         )
 
     async def _carry_out(
@@ -222,9 +229,7 @@ class PymodbusLink(asyncio.Protocol):
             transport.write(exchange.sent)
             self.last_sent = self._loop.time()
             self._lag_watch.sent(request, self.last_sent)
-            exchange.wait_until(
-                max(exchange.due, self._queue.busy_until(request.unit_id))
-            )
+            exchange.wait_until(self._due_in_queue(exchange, self.last_sent))
             reply = await exchange.reply
         finally:
             self._exchange = None
@@ -245,6 +250,14 @@ class PymodbusLink(asyncio.Protocol):
             if self.free_from <= now:
                 return
             await asyncio.sleep(self.free_from - now)
+
+    async def _reconnect(self) -> None:
+        closings = self._closings
+        await self.close()
+        await self.open()
+        if self._closings > closings + 1:
+            # The hub has stopped meanwhile.
+            await self.close()
 
     async def _reconnect_if_stuck(self, failed: _Exchange) -> None:
         now, unit_id = self._loop.time(), failed.request.unit_id
@@ -275,10 +288,13 @@ class PymodbusLink(asyncio.Protocol):
         if was_queued and frame.transaction != exchange.transaction:
             # The gateway only now gets to what we sent after that request.
             exchange.late_size += TCP_HEADER_SIZE + len(frame.pdu)
-            exchange.due = max(
-                now + self._queue.stretch(exchange.allowed),
-                self._queue.busy_until(exchange.request.unit_id),
-            )
+            exchange.due = self._due_in_queue(exchange, now)
+
+    def _due_in_queue(self, exchange: _Exchange, now: float) -> float:
+        return max(
+            now + self._queue.stretch(exchange.allowed),
+            self._queue.turn_by(exchange.request.unit_id, now) + exchange.allowed,
+        )
 
     def _is_echo(self, frame: Frame) -> bool:
         """Return whether a frame is our own, and cannot be an acknowledgement."""

@@ -9,9 +9,10 @@ from sqlalchemy.exc import SQLAlchemyError
 
 from .meters.counters import Trusted
 from .meters.fields import COUNTER_KINDS, Field, Kind
-from .statistics.book import PERIOD, Book, same
+from .statistics.book import Book
 from .statistics.follower import Follower
 from .statistics.ledger import Ledger
+from .statistics.records import PERIOD, same
 
 if TYPE_CHECKING:
     from .runtime import MeterRuntime
@@ -76,7 +77,7 @@ class Bookkeeper:
             return
         if (known := trusted.get(ref)) is None:
             trusted[ref] = Trusted(run.last, run.changed)
-        elif known.time < run.changed and not same(known.value, run.last):
+        elif known.time < run.changed + PERIOD and not same(known.value, run.last):
             # Rows are also compiled for the time that Home Assistant was down.
             trusted[ref] = Trusted(run.last, known.time)
 

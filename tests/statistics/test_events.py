@@ -238,6 +238,20 @@ async def test_a_database_from_before_a_fall_is_restored(home):
     assert await sums(home) == near(1410, 282)
 
 
+async def test_our_file_from_minutes_before_a_reset_is_restored(home):
+    await begin(home, PARTIAL)
+    await home.reload()
+    await home.run(5)
+    before = home.backup()
+    await home.press("reset_partial")
+    await home.count(0.3)
+    await home.compile()
+    await home.restart(backup=home.with_own_files_of(before))
+    await home.run(245)
+    await home.compile()
+    assert await sums(home) == near(1400.3, 280.06)
+
+
 async def test_the_users_adjustments_stay(home):
     await begin(home)
     await home.fall(100_000)

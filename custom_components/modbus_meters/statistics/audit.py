@@ -12,8 +12,9 @@ from homeassistant.core import HomeAssistant
 
 from ..meters.counters import NEAR_START
 from ..meters.history.source import HOUR
-from .book import PERIOD, Book, Charge, Reading, Row, same
+from .book import Book
 from .prices import Quote
+from .records import PERIOD, Charge, Reading, Row, same
 from .rows import Rows
 
 CRASH_LOSS = 4 * PERIOD

@@ -1,64 +1,13 @@
 """What a counter has shown, and so what it counted between two readings."""
 
 from dataclasses import dataclass, field
-import math
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 from ..meters.counters import Step
+from .records import PERIOD, Charge, Reading, Row, Run, same
 
-PERIOD = 300
-"""The seconds that one row of short-term statistics covers."""
 KEPT = 24
 """How many runs and charges are kept, for a database that is restored."""
-
-
-class Reading(NamedTuple):
-    """A value, and a time by which it was shown."""
-
-    time: float
-    value: float
-    span: float = 0.0
-    """How long before that time the sensor may have stopped showing it."""
-
-
-class Row(NamedTuple):
-    """A row of statistics."""
-
-    start: float
-    end: float
-    state: float
-    sum: float
-    is_purged: bool = False
-    """Whether it stands in for short-term rows, which alone the recorder continues."""
-
-    @property
-    def reading(self) -> Reading:
-        """Return what the sensor showed at the row's end."""
-        return Reading(self.end, self.state, self.end - self.start)
-
-
-class Charge(NamedTuple):
-    """A reading that the Energy dashboard priced, perhaps from a false start."""
-
-    since: float
-    """When the first reading was shown that this one had to be priced for."""
-    time: float
-    cost_id: str
-    price: float
-
-
-@dataclass(slots=True)
-class Run:
-    """A stretch in which a sensor changed only by what was counted."""
-
-    start: float
-    first: float
-    changed: float
-    last: float
-    lead: float = 0.0
-    """What was counted between the run before and this one."""
-    left: bool = False
-    """Whether another sensor may have had the entity id since."""
 
 
 @dataclass(slots=True)
@@ -162,10 +111,10 @@ class Book:
             return
         if row.time - row.span + PERIOD <= run.changed:
             return
-        # A crash can keep a step from the recorder, which repeats the value before.
-        place = self._likeliest(row)
-        other = run if place is None else self.runs[place]
-        if other is not run and (row.value > run.last or same(row.value, other.last)):
+        # A crash can keep a run from the recorder, which repeats the value before it.
+        newest = len(self.runs) - 1
+        is_recorded = self.recorded and self._likeliest(self.recorded) == newest
+        if not is_recorded and self._likeliest(row) not in (None, newest):
             return
         run.changed, run.last = max(run.changed, row.time - row.span), row.value
         run.first = run.first if self.signed else min(run.first, row.value)
@@ -252,8 +201,3 @@ class Book:
 
     def _rise(self, earlier: float, later: float) -> float:
         return later - earlier if self._can_follow(earlier, later) else 0
-
-
-def same(one: float, other: float) -> bool:
-    """Return whether two amounts differ by no more than a change of unit can cause."""
-    return math.isclose(one, other, rel_tol=1e-13, abs_tol=1e-5)

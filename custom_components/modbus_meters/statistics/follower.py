@@ -8,9 +8,10 @@ from homeassistant.helpers.event import async_track_state_change_event
 from homeassistant.helpers.recorder import get_instance
 
 from ..meters.counters import Step
-from .book import PERIOD, Book, Charge, Reading, Row, Run
+from .book import Book
 from .ledger import Ledger
 from .prices import number
+from .records import PERIOD, Charge, Reading, Row, Run
 from .rows import Rows, conversion
 
 

@@ -19,8 +19,9 @@ from homeassistant.util.hass_dict import HassKey
 from ..const import DOMAIN
 from ..store import HubStore
 from .audit import Audit
-from .book import PERIOD, Book
+from .book import Book
 from .prices import Prices
+from .records import PERIOD
 from .rows import DatabaseBusyError
 
 _LOGGER = logging.getLogger(__name__)
@@ -151,6 +152,8 @@ class Ledger:
         if not book.runs and not self.hass.states.get(book.entity_id):
             return
         has_id = self._entity_id(unique_id) == book.entity_id
+        if not has_id:
+            book.leave()
         quote = self.prices.async_quote(book.entity_id)
         audit = Audit(deepcopy(book), quote, has_id, self._loaded, time.time())
 

@@ -9,7 +9,7 @@ from homeassistant.helpers.recorder import get_instance, session_scope
 from homeassistant.util import dt as dt_util
 from sqlalchemy import select
 
-from .book import Row, same
+from .records import Row, same
 
 _LOGGER = logging.getLogger(__name__)
 

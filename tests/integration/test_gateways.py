@@ -99,6 +99,19 @@ async def test_a_dead_meter_leaves_a_live_one_alone(rig, tcp, from_start, dead_o
     assert states == []
 
 
+async def test_dead_meters_do_not_block_modbus_proxy_one_after_another(rig):
+    meters = [used(Hager, unit_id=n, serial=f"341934000{n}") for n in (1, 2, 3, 4)]
+    await rig.start(*meters, tcp=GATEWAYS["modbus-proxy"])
+    for meter in meters[:3]:
+        meter.power_off()
+    # Until each has failed once, none is known to be dead.
+    await rig.run(90)
+    assert rig.value("voltage_l1", 3) == 230.1
+    states = watch(rig, "voltage_l1", 3)
+    await rig.run(600)
+    assert states == []
+
+
 @shared_or_not
 @pytest.mark.parametrize("tcp", [{}, {"restamps_late": True}, RTU], ids=str)
 async def test_a_gateway_that_is_one_reply_behind(rig, tcp, shared):

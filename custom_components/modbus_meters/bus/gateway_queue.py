@@ -72,8 +72,11 @@ class GatewayQueue:
 
     def open_from(self, unit_id: int, now: float) -> float:
         """Return the time from which a device may be asked."""
-        rest_end = self._rest_ends.get(unit_id, -math.inf)
-        if self.may_be_busy and self._responsive and unit_id not in self._responsive:
+        if not self._responsive or unit_id in self._responsive:
+            return self._rest_ends.get(unit_id, -math.inf)
+        # A rest is for those that answer, and not for the next silent device.
+        rest_end = max(self._rest_ends.values(), default=-math.inf)
+        if self.may_be_busy:
             # One that answers goes first, and so shows whether the gateway is free.
             free = self._done_with(len(self._open))
             return max(rest_end, min(free, now + LOOK_AGAIN_AFTER))

@@ -1,6 +1,6 @@
 """Random lives of a meter, in which the sums must change by just what was counted.
 
-`LIVES=100 pytest tests/statistics/test_lives.py` lives more of them. A failure prints
+`LIVES=70 pytest tests/statistics/test_lives.py` lives more of them. A failure prints
 the life's story, and its seed is in the test's name.
 """
 

@@ -6,6 +6,7 @@ names another. Ours is kept here instead, so that it changes nothing for the oth
 
 import asyncio
 from collections.abc import Coroutine
+from contextlib import AbstractContextManager, nullcontext
 import logging
 import struct
 from typing import Any
@@ -30,7 +31,7 @@ from .bus.errors import (
 )
 from .bus.ledger import Ledger
 from .bus.line_speed import LineSpeed
-from .bus.link import EXCEPTION_FLAG, Request, is_gateway_report
+from .bus.link import EXCEPTION_FLAG, Overhear, Request, is_gateway_report
 from .bus.ports import Reopening
 from .bus.pymodbus_link import NETWORK_ALLOWANCE, SETTLE_TIME, STALL_TIME
 from .bus.settings import Framing, LinkSettings, NetworkSettings, SerialSettings
@@ -56,6 +57,7 @@ class SharedLink:
         self.timing = settings.timing
         self.last_sent = self.last_heard = hass.loop.time()
         self.has_answering_gateway = False
+        self.hears_late_replies = False
         self._hass = hass
         self._now = hass.loop.time
         self._behind_gateway = isinstance(settings, NetworkSettings)
@@ -82,6 +84,10 @@ class SharedLink:
                 await asyncio.wait([self._on_wire])
         finally:
             await self.connection.release()
+
+    def overhearing(self, listener: Overhear) -> AbstractContextManager[None]:
+        """Report nothing, since the library drops what nobody waits for."""
+        return nullcontext()
 
     def safe_from(self, request: Request) -> float:
         """Return the loop time before which a request would be sent in vain."""

@@ -39,7 +39,7 @@ async def test_all_meters_are_found_and_added_at_once(hass, rig):
         hass, SIGNAL_CONFIG_ENTRY_CHANGED, callback(lambda _, e: states.append(e.state))
     )
 
-    dialog = await (await Dialog.for_meter(rig, "scan")).submit()
+    dialog = await (await Dialog.for_meter(rig, "scan")).submit(last_unit_id=16)
 
     assert dialog.showed_progress
     progress = [update.data["progress"] for update in updates]

@@ -11,7 +11,7 @@ from simulator.load import SteadyLoad
 from simulator.meter import RefusalError
 from simulator.quirks import Lacking, Reaction, ReadLimit
 from tests.families.word_meters import pin
-from tests.integration.dialog import Dialog
+from tests.integration.dialog import Dialog, add_automatic_hub
 from tests.reliability.conftest import imported, used
 
 
@@ -50,8 +50,17 @@ async def search(rig, last=16):
 @pytest.mark.parametrize("model", ["E03", "E23"])
 async def test_a_countis_that_ignores_what_it_lacks(rig, model):
     meter = ignoring(loaded(Socomec, model=model))
-    await rig.add_hub(meter, baudrate=38400)
+    await add_automatic_hub(rig, meter, baudrate=38400)
     await rig.add_meter(meter.unit_id)
+    await rig.run(20)
+    assert_shown(rig, meter)
+
+
+@pytest.mark.parametrize("family", [Gavazzi, Hager, Socomec, Neris])
+async def test_a_search_finds_a_meter_that_never_refuses(rig, family):
+    meter = ignoring(loaded(family, unit_id=3))
+    await rig.add_hub(meter)
+    await search(rig, last=3)
     await rig.run(20)
     assert_shown(rig, meter)
 
@@ -95,6 +104,18 @@ async def test_a_neris_without_a_row(rig, row, absent):
     await rig.start(meter, settle=20)
     assert rig.device().serial_number == "0000002104051234"
     assert_shown(rig, meter)
+
+
+@pytest.mark.parametrize("how", ["address", "search"])
+@pytest.mark.parametrize("answer_time", [1.2, 1.4])
+async def test_a_slow_han_port(rig, how, answer_time):
+    meter = loaded(Eredes, model="ZIV", silence_after_error=35)
+    meter.answer_time = answer_time
+    await add_automatic_hub(rig, meter, stopbits=2)
+    await (rig.add_meter(1) if how == "address" else search(rig, last=3))
+    await rig.run(40)
+    assert_shown(rig, meter)
+    assert not meter.refusals
 
 
 @pytest.mark.parametrize("phases", [1, 3])

@@ -19,11 +19,11 @@ from ..entry_data import (
 )
 from ..flows.schemas import UNIT_ID
 from ..lines import has_other_users, hub_paused, use_line
-from ..meters import detection
 from ..meters.controls import LineControl
 from ..meters.errors import InvalidRequestError, MeterError
 from ..meters.readback import read_back
 from ..meters.registers import Registers
+from ..meters.sweep import is_occupied
 from ..port_urls import is_socket
 from ..runtime import MeterRuntime
 from .common import async_register_risky, offered
@@ -56,7 +56,7 @@ async def _set_address(runtime: MeterRuntime, call: ServiceCall) -> None:
         return
     async with runtime.commands.turn() as registers:
         # A configured meter keeps its address while it is switched off.
-        if unit_id in used_unit_ids(runtime.entry) or await detection.is_occupied(
+        if unit_id in used_unit_ids(runtime.entry) or await is_occupied(
             registers.unit.scheduler, unit_id
         ):
             raise InvalidRequestError("address_in_use", unit_id=unit_id)

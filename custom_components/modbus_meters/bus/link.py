@@ -1,12 +1,17 @@
 """The least that a way to the wire has to offer."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, field
 from typing import Protocol
 
 from .errors import GATEWAY_CODES
 
 EXCEPTION_FLAG = 0x80
 MAX_PDU_SIZE = 253
+
+type Overhear = Callable[[int | None], None]
+"""Takes the address of a reply, or None for bytes that make no frame."""
 
 
 def is_gateway_report(pdu: bytes) -> bool:
@@ -23,6 +28,8 @@ class Request:
     reply_prefix: bytes
     reply_size: int | None
     """Bytes in the reply's PDU, or None if only its byte count tells."""
+    is_brief: bool = field(default=False, compare=False)
+    """Whether whoever asks also listens for a late reply, and so need not wait."""
 
     def is_answered_by(self, pdu: bytes) -> bool:
         """Return whether a PDU has the shape of a reply or a refusal."""
@@ -71,6 +78,13 @@ class Link(Protocol):
     @property
     def has_answering_gateway(self) -> bool:
         """Return whether a Modbus TCP gateway has told us of a silent device."""
+
+    @property
+    def hears_late_replies(self) -> bool:
+        """Return whether a request may follow one that is still unanswered."""
+
+    def overhearing(self, listener: Overhear) -> AbstractContextManager[None]:
+        """Report what comes that no exchange waits for."""
 
     async def open(self) -> None:
         """Open the port unless it is open, or raise `PortError`."""

@@ -5,6 +5,8 @@ closes the port for all when one device is silent, and has one timeout for all.
 """
 
 import asyncio
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 import logging
 from typing import override
@@ -21,7 +23,7 @@ from .framing import LONGEST_FRAME, STREAMS, TCP_HEADER_SIZE, Frame
 from .gateway_queue import GatewayQueue
 from .ledger import Ledger
 from .line_speed import LineSpeed
-from .link import Request, is_gateway_report
+from .link import Overhear, Request, is_gateway_report
 from .ports import Reopening, close_port, open_port
 from .settings import Framing, LinkSettings, NetworkSettings, SerialSettings
 
@@ -29,6 +31,9 @@ _LOGGER = logging.getLogger(__name__)
 
 NETWORK_ALLOWANCE = 1.0
 """Added to each timeout; cheap gateways have been seen to add 1.2 s to 0.2 s."""
+NETWORK_JITTER = 0.1
+"""Keeps two brief requests from reaching a gateway as one."""
+BRIEF_REPLY_SIZE = 4
 STALL_TIME = 0.25
 """The longest pause inside a reply, or between a stale reply and the true one."""
 LONGEST_EXCHANGE = 12.0
@@ -75,6 +80,10 @@ class _Exchange:
             and self.request.is_answered_by(frame.pdu)
         )
 
+    @property
+    def is_only_echoed(self) -> bool:
+        return self.request.is_brief and self.sent.startswith(self.heard)
+
     def failure(self) -> NoReplyError:
         if self.doubted:
             return DoubtfulReplyError(self.doubted)
@@ -105,11 +114,26 @@ class PymodbusLink(asyncio.Protocol):
         self._echoes = isinstance(settings, SerialSettings) and settings.echo
         self._transaction = 0
         self._closings = 0
+        self._listeners: list[Overhear] = []
 
     @property
     def has_answering_gateway(self) -> bool:
         """Return whether a Modbus TCP gateway has told us of a silent device."""
         return self._queue.patience is not None
+
+    @property
+    def hears_late_replies(self) -> bool:
+        """Return whether bytes pass at once; a Modbus TCP gateway would queue them."""
+        return self.settings.framing is not Framing.TCP
+
+    @contextmanager
+    def overhearing(self, listener: Overhear) -> Iterator[None]:
+        """Report what comes that no exchange waits for."""
+        self._listeners.append(listener)
+        try:
+            yield
+        finally:
+            self._listeners.remove(listener)
 
     async def open(self) -> None:
         """Open the port unless it is open."""
@@ -164,7 +188,7 @@ class PymodbusLink(asyncio.Protocol):
             self._speed.measure(request, reply, self.last_heard - self.last_sent)
             self.timing = self._speed.likely
             self.free_from = self.last_heard + self._speed.slowest.silence
-        elif self._behind_gateway:
+        elif self._behind_gateway and not request.is_brief:
             self._speed.doubt()
             await self._reconnect_if_stuck(exchange)
         is_silence = not reply or is_gateway_report(reply)
@@ -180,10 +204,12 @@ class PymodbusLink(asyncio.Protocol):
         self.free_from = now + self._speed.slowest.silence
         if exchange := self._exchange:
             exchange.heard = (exchange.heard + data)[: 2 * LONGEST_FRAME]
-        for frame in self._stream.feed(data):
+        for frame in (frames := self._stream.feed(data)):
             if not self._is_echo(frame):
                 self._take(frame, now)
-        if exchange and not exchange.reply.done():
+        if not exchange and not frames:
+            self._report(None)
+        if exchange and not exchange.reply.done() and not exchange.is_only_echoed:
             # A reply that is still arriving is not cut off by the next request.
             more = now + STALL_TIME
             if exchange.doubted and exchange.request.reply_size:
@@ -200,11 +226,15 @@ class PymodbusLink(asyncio.Protocol):
             exchange.end(b"" if exchange.request.unit_id == silent_unit else None)
 
     def _prepare(self, request: Request, timeout: float) -> _Exchange:
-        allowed = timeout + self._speed.wire_time(request)
+        if request.is_brief:
+            sizes = len(request.pdu), request.reply_size or BRIEF_REPLY_SIZE
+            allowed = timeout + self._speed.slowest.wire_time(*sizes)
+        else:
+            allowed = timeout + self._speed.wire_time(request)
         if self._behind_gateway:
-            allowed += NETWORK_ALLOWANCE
+            allowed += NETWORK_JITTER if request.is_brief else NETWORK_ALLOWANCE
         now = self._loop.time()
-        due = now + self._queue.stretch(allowed)
+        due = now + (allowed if request.is_brief else self._queue.stretch(allowed))
         transaction = None
         if self.settings.framing is Framing.TCP:
             transaction = self._transaction = self._transaction % 0xFFFF + 1
@@ -282,6 +312,8 @@ class PymodbusLink(asyncio.Protocol):
             self._answer(exchange, frame.pdu, now)
             return
         self._ledger.settle(frame.unit_id, frame.pdu, now)
+        if not is_gateway_report(frame.pdu):
+            self._report(frame.unit_id)
         if not exchange:
             return
         self._lag_watch.heard_instead(frame.unit_id, frame.pdu)
@@ -295,6 +327,10 @@ class PymodbusLink(asyncio.Protocol):
             now + self._queue.stretch(exchange.allowed),
             self._queue.turn_by(exchange.request.unit_id, now) + exchange.allowed,
         )
+
+    def _report(self, unit_id: int | None) -> None:
+        for listener in self._listeners:
+            listener(unit_id)
 
     def _is_echo(self, frame: Frame) -> bool:
         """Return whether a frame is our own, and cannot be an acknowledgement."""

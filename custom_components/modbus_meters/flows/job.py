@@ -52,6 +52,11 @@ class Job[T]:
         running[self._task] = hubs
         self._task.add_done_callback(running.pop)
 
+    @property
+    def is_done(self) -> bool:
+        """Return whether the work has ended, in whichever way."""
+        return self._task.done()
+
     async def ends_soon(self) -> bool:
         """Wait for a while, and return whether the work is done."""
         await asyncio.wait([self._task], timeout=PATIENCE)
@@ -77,12 +82,23 @@ class Job[T]:
         """Stop the work."""
         self._task.cancel()
 
+    def _until(self, news: asyncio.Event) -> asyncio.Task[Any]:
+        self._task.add_done_callback(lambda _: news.set())
+        return self._hass.async_create_background_task(news.wait(), f"{DOMAIN} news")
+
     def show[R: FlowResult[Any, Any]](
-        self, flow: FlowHandler[Any, R, Any], step_id: str, next_step_id: str
+        self,
+        flow: FlowHandler[Any, R, Any],
+        step_id: str,
+        next_step_id: str,
+        unless: asyncio.Event | None = None,
     ) -> R:
-        """Show the progress bar, or go on if the work is done."""
-        if self._task.done():
+        """Show the progress bar, or go on if the work is done or has news."""
+        if self.is_done or (unless and unless.is_set()):
             return flow.async_show_progress_done(next_step_id=next_step_id)
+        waiting = flow.async_get_progress_task()
+        if not waiting or waiting.done():
+            waiting = self._until(unless) if unless else self._task
         return flow.async_show_progress(
-            step_id=step_id, progress_action=step_id, progress_task=self._task
+            step_id=step_id, progress_action=step_id, progress_task=waiting
         )

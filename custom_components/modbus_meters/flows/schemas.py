@@ -39,7 +39,9 @@ from ..meters.registry import FAMILIES
 CONF_FIRST_UNIT_ID = "first_unit_id"
 CONF_LAST_UNIT_ID = "last_unit_id"
 CONF_METERS = "meters"
-DEFAULT_LAST_UNIT_ID = 16
+CONF_KEEP_SEARCHING = "keep_searching"
+LAST_GATEWAY_UNIT_ID = 16
+"""A Modbus TCP gateway can take seconds over each empty address."""
 LONGEST_INTERVAL = 86400
 
 
@@ -140,15 +142,20 @@ KNOWN_METER = vol.Schema(
         vol.Optional(CONF_NAME): selector.TextSelector(),
     }
 )
-SCAN = vol.Schema(
-    {
-        vol.Required(CONF_FIRST_UNIT_ID, default=LOWEST_UNIT_ID): UNIT_ID,
-        vol.Required(CONF_LAST_UNIT_ID, default=DEFAULT_LAST_UNIT_ID): UNIT_ID,
-    }
+SERIAL_SCAN, NETWORK_SCAN = (
+    vol.Schema(
+        {
+            vol.Required(CONF_FIRST_UNIT_ID, default=LOWEST_UNIT_ID): UNIT_ID,
+            vol.Required(CONF_LAST_UNIT_ID, default=last): UNIT_ID,
+        }
+    )
+    for last in (HIGHEST_UNIT_ID, LAST_GATEWAY_UNIT_ID)
 )
 
 
-def meters_to_choose(labels: Mapping[int, str]) -> vol.Schema:
+def meters_to_choose(
+    labels: Mapping[int, str], *, is_early: bool = False
+) -> vol.Schema:
     """Return a list of meters by address, all of them ticked."""
     options = [
         selector.SelectOptionDict(value=str(unit_id), label=label)
@@ -158,7 +165,11 @@ def meters_to_choose(labels: Mapping[int, str]) -> vol.Schema:
         options=options, multiple=True, mode=selector.SelectSelectorMode.LIST
     )
     field = vol.Required(CONF_METERS, default=[option["value"] for option in options])
-    return vol.Schema({field: selector.SelectSelector(config)})
+    form = vol.Schema({field: selector.SelectSelector(config)})
+    going_on = {
+        vol.Required(CONF_KEEP_SEARCHING, default=True): selector.BooleanSelector()
+    }
+    return form.extend(going_on) if is_early else form
 
 
 def filled(schema: vol.Schema, values: Mapping[str, Any] | None) -> vol.Schema:

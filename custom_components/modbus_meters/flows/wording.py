@@ -1,7 +1,7 @@
 """Puts what a search found into words."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable, Mapping
 
 from ..bus.errors import GarbledReplyError
 from ..errors import NeedsOwnLinkError, UnfitGatewayError
@@ -20,10 +20,19 @@ def labels(meters: Mapping[int, Profile]) -> dict[int, str]:
     return {unit_id: label(unit_id, profile) for unit_id, profile in meters.items()}
 
 
-def distinct_titles(meters: Mapping[int, Profile]) -> dict[int, str]:
+def ticked(
+    meters: Mapping[int, Profile], values: Collection[str]
+) -> dict[int, Profile]:
+    """Return the meters whose lines in that list were chosen."""
+    return {unit_id: meters[unit_id] for unit_id in meters if str(unit_id) in values}
+
+
+def distinct_titles(
+    meters: Mapping[int, Profile], taken: Iterable[str]
+) -> dict[int, str]:
     """Tell meters of one model apart by their addresses."""
     titles = {unit_id: profile.identity.title for unit_id, profile in meters.items()}
-    repeats = Counter(titles.values())
+    repeats = Counter([*titles.values(), *taken])
     return {n: f"{t} {n}" if repeats[t] > 1 else t for n, t in titles.items()}
 
 

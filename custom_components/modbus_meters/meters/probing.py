@@ -3,12 +3,12 @@
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import Self, override
+from typing import ClassVar, Self, override
 
 from ..bus.errors import ExceptionCode, NoReplyError, RefusedError
 from ..bus.planner import MAX_READ_COUNT
 from .codecs import Span
-from .registers import SHORTEST_READ_LIMIT, Registers
+from .registers import SHORTEST_READ_LIMIT, Registers, is_blank
 
 ROUNDS = 2
 """The outcome is stored, so a noisy line must not pass for a missing row."""
@@ -28,11 +28,15 @@ class Answers:
 
     given: Span | None = None
     withheld: dict[Span, RefusedError] = field(default_factory=dict)
+    last: bytes | RefusedError | None = None
+    last_asked: Span | None = None
 
 
 @dataclass(frozen=True, slots=True)
 class Probing(Registers):
     """Registers that take silence for a refusal, and ask for nothing in vain twice."""
+
+    blank_confirmations: ClassVar[int] = 1
 
     answers: Answers = field(default_factory=Answers)
 
@@ -50,13 +54,30 @@ class Probing(Registers):
         answers = self.answers
         if refusal := answers.withheld.get(span):
             raise refusal.with_traceback(None)
+        await self._set_apart(span)
+        answers.last_asked = span
         try:
-            data = await self._insist(span)
+            data = answers.last = await self._insist(span)
         except RefusedError as refusal:
-            answers.withheld[span] = refusal
+            answers.last = answers.withheld[span] = refusal
             raise
         answers.given = answers.given or span
         return data
+
+    async def _set_apart(self, span: Span) -> None:
+        """Put another reply between two that may well be alike.
+
+        The link would take the second for a copy, and disproving that costs far more.
+        """
+        last, given = self.answers.last, self.answers.given
+        if not given or span in (given, self.answers.last_asked):
+            return
+        if not self.unit.pacing.request_interval and (
+            type(last) is RefusedError
+            or (isinstance(last, bytes) and len(last) == span.size and is_blank(last))
+        ):
+            with suppress(RefusedError):
+                await self.unit.read(self.read_function, *given)
 
     async def _insist(self, span: Span) -> bytes:
         plain = Registers(self.unit, self.read_function)
@@ -96,6 +117,8 @@ async def read_table(
     """Return the rows that a meter gives of a table, which may be absent or patchy."""
     if whole := await read_together(registers, rows, limit):
         return whole
+    if len(rows) == 1:
+        return {}
     # Asking for every row of an absent table takes minutes if the meter ignores them.
     for row in dict.fromkeys((rows[0], rows[-1], rows[len(rows) // 2])):
         if await read_together(registers, [row], limit):

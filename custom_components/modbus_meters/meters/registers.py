@@ -3,14 +3,13 @@
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import batched
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 from ..bus.errors import ExceptionCode, GarbledReplyError, NoReplyError, RefusedError
 from .codecs import Source, Span
 from .errors import ImplausibleError
 from .writable import Writable
 
-BLANK_CONFIRMATIONS = 3
 SHORTEST_READ_LIMIT = 8
 """The words that every meter is taken to give at once."""
 
@@ -23,6 +22,8 @@ def is_blank(data: bytes) -> bool:
 @dataclass(frozen=True, slots=True)
 class Registers(Writable):
     """A meter's address space."""
+
+    blank_confirmations: ClassVar[int] = 3
 
     read_function: int
     _blanks: dict[Span, bytes] = field(default_factory=dict)
@@ -78,10 +79,10 @@ class Registers(Writable):
 
     async def _confirm_blank(self, span: Span, data: bytes) -> bytes:
         repeats = 0
-        for _ in range(3 * BLANK_CONFIRMATIONS):
+        for _ in range(3 * self.blank_confirmations):
             before, data = data, await self.read_once(span)
             repeats = repeats + 1 if data == before else 0
-            if repeats == BLANK_CONFIRMATIONS or not is_blank(data):
+            if repeats == self.blank_confirmations or not is_blank(data):
                 return data
         raise GarbledReplyError("blank replies that do not agree")
 

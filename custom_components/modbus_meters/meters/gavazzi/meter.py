@@ -14,7 +14,7 @@ from ..controls import Reset, command
 from ..errors import UnsupportedModelError
 from ..fields import Field, Kind, option_field, tariff_codes
 from ..meter import Features, Identity, Meter, Profile, having, read_serial
-from ..probing import find_read_limit
+from ..probing import find_read_limit, read_table
 from ..registers import Registers
 from . import em341, readings, settings
 from .calendar import Em341Calendar
@@ -72,13 +72,17 @@ class Gavazzi(Meter):
     @override
     async def probe(cls, registers: Registers, identity: Identity) -> Features:
         model = _model(identity)
-        optional = [
-            *(Span.of_words(address, 2) for address in readings.NEUTRAL_CURRENTS),
+        optional = {
             Span.of_words(readings.WIRING_STATUS, 1),
             *settings.MEASURING_SYSTEM.field.source.spans,
             *settings.TARIFF_SELECT.field.source.spans,
             *(s.field.source.spans[0] for s in settings.settings(model)),
-        ]
+            *(s for f in readings.neutral_current(model, ()) for s in f.source.spans),
+        }
+        given: dict[Span, bytes] = {}
+        for table in join_tables(at for span in optional for at in span.addresses):
+            rows = sorted(span for span in optional if span.address in table)
+            given |= await read_table(registers, rows)
         return {
             "read_limit": await find_read_limit(registers, EM_TABLE, READ_LIMITS),
             "fine_counters": await is_worth_reading(
@@ -87,11 +91,7 @@ class Gavazzi(Meter):
                 readings.coarse_counters(model)[q.ENERGY_IMPORT],
             ),
             "mode_a": await registers.find(WORD(MEASUREMENT_MODE)) == 0,
-            "absent": [
-                span.address
-                for span in optional
-                if not await registers.has(span.address, span.length)
-            ],
+            "absent": sorted(span.address for span in optional - given.keys()),
         }
 
     def __init__(self, profile: Profile, zone: tzinfo) -> None:

@@ -53,7 +53,7 @@ class Hager(Meter):
     family = "hager"
     pacing = Pacing(timeout=0.8, answer_time=0.04)
     factory_lines = (LineFormat(baudrate=19200, parity="E"),)
-    mark = Span.of_words(0x1000, 4)
+    mark = Span.of_words(0x1000, 3)
     serial_numbers = (text(0x1064, 16),)
     private_addresses = (range(0x1052, 0x1062), range(0x1064, 0x1074))
     rules = ReadRules(

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from itertools import chain, pairwise
 
 from ...bus.planner import join_tables
-from ..codecs import Span, octets
+from ..codecs import Raw, Span, octets
 from ..probing import find_read_limit, read_table, read_together
-from ..registers import SHORTEST_READ_LIMIT, Registers
+from ..registers import SHORTEST_READ_LIMIT, Registers, is_blank
 from .models import GROUPS, HOLIDAY_NAMES, HOLIDAYS, SCHEDULE
 
 READ_LIMITS = (125, 120, 96, 64, 48, 32, 24, 20, 16, 12)
@@ -55,7 +55,7 @@ async def survey(registers: Registers, spans: Iterable[Span]) -> Extent:
 
     groups = [start for start in rows if not given.keys().isdisjoint(rows[start])]
     for address, twin, starts in _TWINS:
-        if address in groups and await _is_filler(registers, address, twin):
+        if address in groups and await _is_filler(registers, given, address, twin):
             groups = [start for start in groups if start not in starts]
     lacking = (row for start in groups for row in rows[start] if row not in given)
     missing = [address for row in lacking for address in row.addresses]
@@ -92,9 +92,18 @@ def _rows(group: range, edges: set[int]) -> list[Span]:
     ]
 
 
-async def _is_filler(registers: Registers, address: int, twin: int) -> bool:
-    empty = (bytes(6), b"\xff" * 6)
-    return (
-        await registers.find(octets(twin, 6)) not in (None, *empty)
-        and await registers.find(octets(address, 6)) in empty
-    )
+async def _is_filler(registers: Registers, given: Raw, address: int, twin: int) -> bool:
+    words = {
+        at: data[2 * n : 2 * n + 2]
+        for row, data in given.items()
+        for n, at in enumerate(row.addresses)
+    }
+
+    def is_empty(start: int) -> bool:
+        return is_blank(b"".join(words.get(start + n, bytes(2)) for n in range(3)))
+
+    if is_empty(twin) or not is_empty(address):
+        return False
+    # Noise can blank one reply.
+    again = await registers.find(octets(address, 6))
+    return again is None or is_blank(again)

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from ...bus.planner import MAX_READ_COUNT
 from .. import quantities as q
 from ..codecs import Raw, Span
 from ..fields import Field
@@ -57,7 +58,8 @@ def _may_be_blank(row: Field) -> bool:
 async def _read_table(registers: Registers, rows: Sequence[Span]) -> Raw:
     """Return the rows that can be read, of a table that may be absent or shorter."""
     raw = await read_table(registers, rows)
-    if raw and is_blank(b"".join(raw.values())):
-        # That may have been noise, or a filler for a read that is too long.
-        return await read_table(registers, rows, SHORTEST_READ_LIMIT)
-    return raw
+    if not raw or not is_blank(data := b"".join(raw.values())):
+        return raw
+    # That may have been noise, and 0xFF may be a filler for a read that is too long.
+    limit = SHORTEST_READ_LIMIT if data[0] else MAX_READ_COUNT
+    return await read_table(registers, rows, limit)

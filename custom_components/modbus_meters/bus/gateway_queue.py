@@ -59,7 +59,7 @@ class GatewayQueue:
 
     def stretch(self, seconds: float) -> float:
         """Return a request's time, made long enough to hear the gateway give up."""
-        return max(seconds, (self.patience or 0) + MARGIN)
+        return max(seconds, self.patience + MARGIN) if self.patience else seconds
 
     def turn_by(self, unit_id: int, now: float) -> float:
         """Return by when the gateway gets past other devices to the latest request."""

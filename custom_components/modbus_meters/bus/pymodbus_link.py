@@ -234,7 +234,7 @@ class PymodbusLink(asyncio.Protocol):
         if self._behind_gateway:
             allowed += NETWORK_JITTER if request.is_brief else NETWORK_ALLOWANCE
         now = self._loop.time()
-        due = now + (allowed if request.is_brief else self._queue.stretch(allowed))
+        due = now + self._queue.stretch(allowed)
         transaction = None
         if self.settings.framing is Framing.TCP:
             transaction = self._transaction = self._transaction % 0xFFFF + 1

@@ -64,6 +64,8 @@ class Unit:
     pacing: Pacing
     priority: Priority = Priority.POLL
     attempts: int = ATTEMPTS
+    doubts_refusals: bool = True
+    """Whether a read is repeated after an exception that may be a mistake."""
     statistics: UnitStatistics = field(default_factory=UnitStatistics)
 
     @property
@@ -95,7 +97,7 @@ class Unit:
         try:
             reply = await self._ask(request, repeatable=True)
         except RefusedError as refusal:
-            if refusal.code not in _UNSURE_CODES:
+            if refusal.code not in _UNSURE_CODES or not self.doubts_refusals:
                 raise
             # Somebody is there, and may ignore a request that comes so soon.
             reply = await self._ask(request, repeatable=True, least_attempts=ATTEMPTS)

@@ -7,7 +7,7 @@ from ..bus.errors import GarbledReplyError, NoReplyError, RefusedError
 from ..bus.scheduler import Pacing, Scheduler
 from .errors import UnknownDeviceError
 from .meter import Identity, Meter, Profile
-from .probing import Probing
+from .probing import Probing, Remembering
 from .registry import FAMILIES
 
 ATTEMPTS = 2
@@ -22,18 +22,24 @@ async def identify(
 ) -> Identity:
     """Return who is at an address, trying all families unless some are named."""
     failure: Exception = NoReplyError("no reply")
-    for family in families or FAMILIES.values():
+    turns = [(family, True) for family in families or FAMILIES.values()]
+    for family, is_first_turn in turns:
         registers = Probing.through(family.registers(scheduler, unit_id)).but(
             pacing=replace(family.pacing, pause=LONGEST_PAUSE)
         )
         if not isinstance(failure, UnknownDeviceError):
             registers = registers.but(attempts=ATTEMPTS)
         try:
-            if identity := await family.identify(registers):
+            if identity := await family.identify(
+                registers.hastily() if is_first_turn else registers
+            ):
                 return identity
             failure = UnknownDeviceError()
         except RefusedError:
             failure = UnknownDeviceError()
+            # Nearly always it is of another family, so only in the end is this doubted.
+            if is_first_turn:
+                turns.append((family, False))
         except NoReplyError as error:
             # Some devices ignore what they do not know, so the next family is asked.
             if isinstance(error, GarbledReplyError) and isinstance(
@@ -53,5 +59,5 @@ async def detect(
 async def probe(scheduler: Scheduler, unit_id: int, identity: Identity) -> Profile:
     """Return what an identified meter has."""
     family = FAMILIES[identity.family]
-    registers = Probing.through(family.registers(scheduler, unit_id), family.mark)
+    registers = Remembering.through(family.registers(scheduler, unit_id), family.mark)
     return Profile(identity, await family.probe(registers, identity))

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import ClassVar, Self, override
 
 from ..bus.errors import ExceptionCode, NoReplyError, RefusedError
@@ -39,6 +39,8 @@ class Probing(Registers):
     blank_confirmations: ClassVar[int] = 1
 
     answers: Answers = field(default_factory=Answers)
+    is_hasty: bool = False
+    """Whether to take a refusal at its word, for as long as nothing was answered."""
 
     @classmethod
     def through(
@@ -81,6 +83,8 @@ class Probing(Registers):
 
     async def _insist(self, span: Span) -> bytes:
         plain = Registers(self.unit, self.read_function)
+        if self.is_hasty and self.answers.given:
+            plain = plain.but(doubts_refusals=True)
         if any(isinstance(r, IgnoredError) for r in self.answers.withheld.values()):
             # It is this meter's habit, and it may lack a dozen tables.
             plain = plain.but(attempts=min(self.unit.attempts, HURRIED_ATTEMPTS))
@@ -97,8 +101,36 @@ class Probing(Registers):
 
     @override
     def _may_be_too_long(self, span: Span, error: Exception) -> bool:
-        has_gone = isinstance(error, NoReplyError) and self.answers.given
-        return not has_gone and super()._may_be_too_long(span, error)
+        # After any answer, silence is only raised for a meter that has gone.
+        is_silence = isinstance(error, NoReplyError)
+        is_final = (
+            is_silence if self.answers.given else self.is_hasty and not is_silence
+        )
+        return not is_final and super()._may_be_too_long(span, error)
+
+    def hastily(self) -> Self:
+        """Return registers that do not insist on a first request which is refused."""
+        return replace(self.but(doubts_refusals=False), is_hasty=True)
+
+
+@dataclass(frozen=True, slots=True)
+class Remembering(Probing):
+    """Probing that answers from the words of an earlier, longer read where it can."""
+
+    _replies: dict[Span, bytes] = field(default_factory=dict)
+
+    @override
+    async def read_once(self, span: Span) -> bytes:
+        for whole, data in self._replies.items():
+            if (
+                span.address in whole.addresses
+                and span.addresses[-1] in whole.addresses
+            ):
+                return data[2 * (span.address - whole.address) :][: span.size]
+        data = await super().read_once(span)
+        if span.size == 2 * span.length and not is_blank(data):
+            self._replies[span] = data
+        return data
 
 
 async def find_read_limit(
@@ -120,7 +152,7 @@ async def read_table(
     if len(rows) == 1:
         return {}
     # Asking for every row of an absent table takes minutes if the meter ignores them.
-    for row in dict.fromkeys((rows[0], rows[-1], rows[len(rows) // 2])):
+    for row in dict.fromkeys((rows[0], rows[-1])):
         if await read_together(registers, [row], limit):
             return await _read_halves(registers, rows, limit)
     return {}

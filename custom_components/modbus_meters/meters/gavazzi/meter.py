@@ -83,11 +83,14 @@ class Gavazzi(Meter):
         for table in join_tables(at for span in optional for at in span.addresses):
             rows = sorted(span for span in optional if span.address in table)
             given |= await read_table(registers, rows)
+        # One read serves both halves of a fine counter.
+        fine = readings.fine_counters(model)[q.ENERGY_IMPORT]
+        await registers.has(fine.runs[0].start, len(fine.runs[0]))
         return {
             "read_limit": await find_read_limit(registers, EM_TABLE, READ_LIMITS),
             "fine_counters": await is_worth_reading(
                 registers,
-                readings.fine_counters(model)[q.ENERGY_IMPORT],
+                fine,
                 readings.coarse_counters(model)[q.ENERGY_IMPORT],
             ),
             "mode_a": await registers.find(WORD(MEASUREMENT_MODE)) == 0,

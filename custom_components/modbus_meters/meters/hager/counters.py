@@ -36,6 +36,9 @@ type Overflows = tuple[Source[float], ...]
 
 async def probe(registers: Registers, model: Model) -> Features:
     """Find the counters that a meter has."""
+    # One read of each table serves the questions below.
+    await registers.has(OVERFLOW_VALUE, 6)
+    await registers.has(0xB060, 24)
     size = await registers.find(_overflow_value(model))
     counted = bool(size) and await registers.find(U16(OVERFLOW_COUNTS)) is not None
     single = model.wiring is not Wiring.TRIPLE

@@ -85,6 +85,7 @@ class Neris(Meter):
             logs.monthly_peaks(UTC),
         )
         spans = (span for field in fields for span in field.source.spans)
+        extent = await survey.survey(registers, spans)
         connection = await registers.find(WORD.whole(settings.CONNECTION)) or 0
         modules = await registers.find(WORD.whole(0x0012)) or 0
         first = await read_serial(
@@ -92,7 +93,7 @@ class Neris(Meter):
         )
         return {
             "first_serial": bool(first),
-            **asdict(await survey.survey(registers, spans)),
+            **asdict(extent),
             "transformers": connection & 0xFF == 0x02,
             "clock": modules & 0x0F == 1,
         }

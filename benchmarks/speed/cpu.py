@@ -11,8 +11,8 @@ from typing import NamedTuple
 from homeassistant.components.sensor import DATA_COMPONENT, SensorEntity
 import serial  # type: ignore[import-untyped]
 
+from custom_components.modbus_meters.hub.runtime import MeterRuntime
 from custom_components.modbus_meters.meters.fields import Pace
-from custom_components.modbus_meters.runtime import MeterRuntime
 from custom_components.modbus_meters.sensor import describe
 from simulator.framing import encode
 

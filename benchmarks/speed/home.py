@@ -20,12 +20,13 @@ from custom_components.modbus_meters.bus.pymodbus_link import PymodbusLink
 from custom_components.modbus_meters.bus.scheduler import Scheduler
 from custom_components.modbus_meters.const import DOMAIN
 from custom_components.modbus_meters.coordinator import HubEntry
-from custom_components.modbus_meters.entry_data import new_subentry, possible_settings
+from custom_components.modbus_meters.hub.entry_data import new_subentry
+from custom_components.modbus_meters.hub.runtime import MeterRuntime
+from custom_components.modbus_meters.lines.settings import possible_settings
 from custom_components.modbus_meters.meters import detection
 from custom_components.modbus_meters.meters.fields import Field, Pace
 from custom_components.modbus_meters.meters.meter import Profile
 from custom_components.modbus_meters.meters.registry import FAMILIES
-from custom_components.modbus_meters.runtime import MeterRuntime
 
 from .wire import BAUDRATE
 

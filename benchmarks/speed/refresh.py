@@ -15,8 +15,8 @@ from modbus_connection.model.fields import RawField
 from modbus_connection.tmodbus import ModbusConnection
 
 from custom_components.modbus_meters.bus.planner import ReadRules
+from custom_components.modbus_meters.hub.runtime import MeterRuntime
 from custom_components.modbus_meters.meters.fields import Pace
-from custom_components.modbus_meters.runtime import MeterRuntime
 from simulator.line import Exchange
 
 from .floor import floor

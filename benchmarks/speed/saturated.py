@@ -11,9 +11,9 @@ from homeassistant.const import EVENT_STATE_CHANGED
 from homeassistant.core import Event, EventStateChangedData, HomeAssistant, callback
 
 from custom_components.modbus_meters.const import DEFAULT_ENERGY_INTERVAL
+from custom_components.modbus_meters.hub.runtime import MeterRuntime
 from custom_components.modbus_meters.meters import quantities as q
 from custom_components.modbus_meters.meters.fields import Pace
-from custom_components.modbus_meters.runtime import MeterRuntime
 from simulator.line import Exchange
 from simulator.meter import READ_FUNCTIONS
 

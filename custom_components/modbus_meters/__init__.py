@@ -1,30 +1,35 @@
 """Modbus Energy Meters: electricity meters on an RS-485 line or behind a gateway."""
 
 from contextlib import AsyncExitStack
+from functools import partial
 
 from homeassistant.config_entries import (
     SIGNAL_CONFIG_ENTRY_CHANGED,
     ConfigEntry,
     ConfigEntryChange,
+    ConfigEntryState,
 )
 from homeassistant.const import EVENT_CORE_CONFIG_UPDATE, Platform
 from homeassistant.core import Event, HomeAssistant, callback
-from homeassistant.helpers import config_validation as cv, device_registry as dr
+from homeassistant.helpers import config_validation as cv
 from homeassistant.helpers.dispatcher import async_dispatcher_connect
 from homeassistant.helpers.typing import ConfigType
 
-from . import issues, renames
 from .actions import async_setup_actions
-from .backfill.importer import async_set_up_importers
-from .backfill.store import ImportStore
-from .claims import async_require_claim
-from .const import DOMAIN
+from .const import CONF_UNIT_ID, DOMAIN
 from .coordinator import HubCoordinator, HubEntry
-from .entry_data import possible_settings
 from .flows.job import async_end_jobs
-from .lines import require_unpaused, use_line
-from .runtime import meter_id
-from .store import HubStore
+from .hub import identity, issues, renames
+from .hub.hub import Hub
+from .hub.pausing import require_unpaused
+from .hub.runtime import MeterRuntime, meter_id
+from .hub.store import HubStore
+from .lines.claims import async_require_claim
+from .lines.holding import list_as_user, use_line
+from .lines.settings import possible_settings
+from .statistics.bookkeeper import async_keep_books
+from .statistics.import_store import ImportStore
+from .statistics.importer import async_import
 
 CONFIG_SCHEMA = cv.config_entry_only_config_schema(DOMAIN)
 PLATFORMS = [
@@ -56,31 +61,30 @@ async def async_setup(hass: HomeAssistant, config: ConfigType) -> bool:
 async def async_setup_entry(hass: HomeAssistant, entry: HubEntry) -> bool:
     """Set a hub up from what is stored, without waiting for the line or a meter."""
     require_unpaused(hass, entry)
-    _reload_on_changes(hass, entry)
+    _follow_changes(hass, entry)
     await async_require_claim(hass, entry)
     store = HubStore(hass, entry.entry_id)
-    await store.async_load(meter_id(meter) for meter in entry.subentries.values())
+    imports = ImportStore(hass, entry.entry_id)
+    for file in (store, imports):
+        await file.async_load(map(meter_id, entry.subentries.values()))
 
     resources = AsyncExitStack()
     entry.async_on_unload(resources.aclose)
-    resources.callback(issues.async_withdraw_all, hass, entry)
     resources.push_async_callback(store.async_save)
     settings = possible_settings(entry.data)[0]
     scheduler = await resources.enter_async_context(use_line(hass, settings, entry))
-    coordinator = entry.runtime_data = HubCoordinator(hass, entry, scheduler, store)
+    hub = Hub(hass, entry, scheduler, store)
+    resources.push_async_callback(hub.async_stop)
+    coordinator = entry.runtime_data = HubCoordinator(hass, entry, hub)
 
-    hub = dr.async_get(hass).async_get_or_create(
-        config_entry_id=entry.entry_id,
-        identifiers={(DOMAIN, entry.entry_id)},
-        name=entry.title,
-        model=f"Modbus {settings.framing.name}",
-        entry_type=dr.DeviceEntryType.SERVICE,
-    )
-    for runtime in coordinator.meters.values():
-        runtime.async_register_devices(hub.id)
-        resources.push_async_callback(runtime.async_stop)
-    runtimes = list(coordinator.meters.values())
-    await async_set_up_importers(hass, entry.entry_id, runtimes, resources)
+    async def show_on_shared_line(runtime: MeterRuntime) -> None:
+        await list_as_user(scheduler, entry, runtime.subentry.data[CONF_UNIT_ID])
+
+    await hub.async_attach(show_on_shared_line)
+    await hub.async_attach(async_keep_books)
+    await hub.async_attach(issues.async_watch)
+    await hub.async_attach(identity.async_watch)
+    await hub.async_attach(partial(async_import, imports))
     await hass.config_entries.async_forward_entry_setups(entry, PLATFORMS)
 
     # Meter entities listen to their own fields, and a coordinator stops without
@@ -104,16 +108,34 @@ async def async_remove_entry(hass: HomeAssistant, entry: HubEntry) -> None:
 
 
 @callback
-def _reload_on_changes(hass: HomeAssistant, entry: HubEntry) -> None:
-    time_zone = hass.config.time_zone
+def _follow_changes(hass: HomeAssistant, entry: HubEntry) -> None:
+    """Reload for another connection or time zone. All else is taken up on the run."""
+    connection, time_zone = entry.data, hass.config.time_zone
+    is_ending = False
+
+    def end() -> None:
+        nonlocal is_ending
+        is_ending = True
+
+    def reload() -> None:
+        if not is_ending:
+            end()
+            hass.config_entries.async_schedule_reload(entry.entry_id)
 
     async def entry_changed(hass: HomeAssistant, entry: HubEntry) -> None:
-        hass.config_entries.async_schedule_reload(entry.entry_id)
+        if entry.data != connection:
+            reload()
+        # The lock waits for the set-up, and holds off an unload.
+        async with entry.setup_lock:
+            if not is_ending and entry.state is ConfigEntryState.LOADED:
+                await entry.runtime_data.hub.async_follow_entry()
+                await entry.runtime_data.async_follow_options()
 
     @callback
     def site_changed(event: Event) -> None:
         if hass.config.time_zone != time_zone:
-            hass.config_entries.async_schedule_reload(entry.entry_id)
+            reload()
 
+    entry.async_on_unload(end)
     entry.async_on_unload(entry.add_update_listener(entry_changed))
     entry.async_on_unload(hass.bus.async_listen(EVENT_CORE_CONFIG_UPDATE, site_changed))

@@ -9,11 +9,11 @@ from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
 
 from .coordinator import HubEntry
 from .entity import MeterEntity, async_add_for_each_meter, naming
-from .errors import translated_errors
+from .hub.errors import translated_errors
+from .hub.runtime import MeterRuntime
 from .meters.controls import Clock, Reset
 from .meters.fields import Pace
 from .meters.meter import Meter
-from .runtime import MeterRuntime
 
 # Each meter takes one command at a time by itself, so that none waits for another.
 PARALLEL_UPDATES = 0
@@ -32,9 +32,8 @@ async def async_setup_entry(
     async_add_entities: AddConfigEntryEntitiesCallback,
 ) -> None:
     """Add the buttons."""
-    async_add_for_each_meter(
+    await async_add_for_each_meter(
         entry,
-        async_add_entities,
         lambda runtime: (
             MeterButton(runtime, *pair) for pair in describe(runtime.meter)
         ),

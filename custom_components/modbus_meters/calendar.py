@@ -15,11 +15,11 @@ from homeassistant.util import dt as dt_util
 
 from .coordinator import HubEntry
 from .entity import MeterEntity, async_add_for_each_meter, naming
+from .hub.runtime import MeterRuntime
 from .meters.meter import Meter
 from .meters.schedule import TariffCalendar
 from .meters.schedule.calendar import UnreadableCalendarError
 from .meters.schedule.timeline import Period, Timeline
-from .runtime import MeterRuntime
 
 PARALLEL_UPDATES = 0
 HORIZON = timedelta(days=367)
@@ -41,9 +41,8 @@ async def async_setup_entry(
     async_add_entities: AddConfigEntryEntitiesCallback,
 ) -> None:
     """Add the calendars."""
-    async_add_for_each_meter(
+    await async_add_for_each_meter(
         entry,
-        async_add_entities,
         lambda runtime: (
             MeterCalendar(runtime, *pair) for pair in describe(runtime.meter)
         ),

@@ -17,24 +17,26 @@ from homeassistant.config_entries import (
 from homeassistant.const import CONF_DEVICE, CONF_HOST, CONF_PORT, CONF_TYPE
 from homeassistant.core import callback
 
-from . import port_urls
 from .bus.errors import BusError
 from .bus.settings import Framing
 from .const import (
     CONF_BYTESIZE,
     CONF_FRAMING,
+    CONF_RECORD_EVERY_CHANGE,
     CONF_SHARED_CONNECTION,
     DOMAIN,
     SUBENTRY_METER,
     TYPE_NETWORK,
     TYPE_SERIAL,
 )
-from .errors import explain
 from .flows import connection, schemas
 from .flows.hosts import parse_host
 from .flows.job import Job, async_get_hub
 from .flows.meter import MeterFlow
-from .lines import hub_paused
+from .hub.errors import explain
+from .hub.noise import records_every_change
+from .hub.pausing import hub_paused
+from .lines import port_urls
 from .meters.errors import MeterError
 
 _FORMS = {TYPE_SERIAL: schemas.SERIAL, TYPE_NETWORK: schemas.NETWORK}
@@ -111,7 +113,11 @@ class HubFlow(ConfigFlow, domain=DOMAIN):
             )
         if self._moving_hub:
             return self.async_abort(reason="reconfigure_successful")
-        return self.async_create_entry(title=connection.title(data), data=data)
+        return self.async_create_entry(
+            title=connection.title(data),
+            data=data,
+            options={CONF_RECORD_EVERY_CHANGE: False},
+        )
 
     @override
     async def async_on_create_entry(self, result: ConfigFlowResult) -> ConfigFlowResult:
@@ -160,7 +166,7 @@ class HubFlow(ConfigFlow, domain=DOMAIN):
 
 
 class HubOptionsFlow(OptionsFlow):
-    """Sets how often a hub's meters are read, and whether it shares its line."""
+    """Sets how a hub's meters are read and recorded, and if it shares its line."""
 
     async def async_step_init(
         self, user_input: dict[str, Any] | None = None
@@ -169,7 +175,13 @@ class HubOptionsFlow(OptionsFlow):
         hub = async_get_hub(self.hass, self.handler)
         was_shared = hub.data.get(CONF_SHARED_CONNECTION, False)
         if user_input is None:
-            return self._show_form({**hub.options, CONF_SHARED_CONNECTION: was_shared})
+            return self._show_form(
+                {
+                    **hub.options,
+                    CONF_RECORD_EVERY_CHANGE: records_every_change(hub),
+                    CONF_SHARED_CONNECTION: was_shared,
+                }
+            )
         options = dict(user_input)
         # It is kept with the other settings of the connection, whose forms have it too.
         if (shared := options.pop(CONF_SHARED_CONNECTION)) != was_shared:

@@ -11,16 +11,14 @@ from homeassistant.const import CONF_SCAN_INTERVAL
 from homeassistant.core import HomeAssistant
 from homeassistant.helpers.update_coordinator import DataUpdateCoordinator
 
-from .bus.scheduler import Scheduler
 from .const import (
     CONF_ENERGY_INTERVAL,
     DEFAULT_ENERGY_INTERVAL,
     DEFAULT_SCAN_INTERVAL,
     SLOW_INTERVAL,
 )
+from .hub.hub import Hub
 from .meters.fields import Pace
-from .runtime import MeterRuntime
-from .store import HubStore
 
 _LOGGER = logging.getLogger(__name__)
 
@@ -52,39 +50,34 @@ class HubCoordinator(DataUpdateCoordinator[LineStatus]):
 
     config_entry: HubEntry
 
-    def __init__(
-        self,
-        hass: HomeAssistant,
-        entry: HubEntry,
-        scheduler: Scheduler,
-        store: HubStore,
-    ) -> None:
-        live = entry.options.get(CONF_SCAN_INTERVAL, DEFAULT_SCAN_INTERVAL)
-        energy = entry.options.get(CONF_ENERGY_INTERVAL, DEFAULT_ENERGY_INTERVAL)
-        self._intervals = {
-            Pace.LIVE: live,
-            Pace.ENERGY: energy,
-            Pace.SLOW: SLOW_INTERVAL,
-        }
-        self._tick = math.gcd(*self._intervals.values())
-        # Whole rounds, or the load would swing with the number of polls in it.
-        self._status_time = live * math.ceil(STATUS_TIME / live)
+    def __init__(self, hass: HomeAssistant, entry: HubEntry, hub: Hub) -> None:
         super().__init__(
-            hass,
-            _LOGGER,
-            config_entry=entry,
-            name=entry.title,
-            update_interval=timedelta(seconds=self._tick),
-            always_update=False,
+            hass, _LOGGER, config_entry=entry, name=entry.title, always_update=False
         )
         self.data = LineStatus()
-        self.scheduler = scheduler
-        self.meters = {
-            subentry_id: MeterRuntime(hass, entry, subentry, scheduler, store)
-            for subentry_id, subentry in entry.subentries.items()
-        }
+        self.hub = hub
+        self.scheduler = hub.scheduler
+        self.meters = hub.meters
+        self._intervals = _intervals(entry)
+        self._start_counting()
+
+    async def async_follow_options(self) -> None:
+        """Take up other intervals, starting with a poll of everything."""
+        if (intervals := _intervals(self.config_entry)) != self._intervals:
+            self._intervals = intervals
+            self._start_counting()
+            for runtime in self.meters.values():
+                runtime.forget_refresh_time()
+            await self.async_refresh()
+
+    def _start_counting(self) -> None:
+        live = self._intervals[Pace.LIVE]
+        self._tick = math.gcd(*self._intervals.values())
+        self.update_interval = timedelta(seconds=self._tick)
+        # Whole rounds, or the load would swing with the number of polls in it.
+        self._status_time = live * math.ceil(STATUS_TIME / live)
         self._ticks = 0
-        self._last_status = (hass.loop.time(), scheduler.busy_time)
+        self._last_status = (self.hass.loop.time(), self.scheduler.busy_time)
 
     @override
     async def _async_update_data(self) -> LineStatus:
@@ -125,3 +118,11 @@ class HubCoordinator(DataUpdateCoordinator[LineStatus]):
             if steady and math.isclose(longest, steady, rel_tol=REFRESH_TIME_NOISE):
                 return float(steady)
         return round(longest, 1)
+
+
+def _intervals(entry: ConfigEntry) -> dict[Pace, int]:
+    return {
+        Pace.LIVE: entry.options.get(CONF_SCAN_INTERVAL, DEFAULT_SCAN_INTERVAL),
+        Pace.ENERGY: entry.options.get(CONF_ENERGY_INTERVAL, DEFAULT_ENERGY_INTERVAL),
+        Pace.SLOW: SLOW_INTERVAL,
+    }

@@ -6,9 +6,9 @@ from homeassistant.helpers import condition, config_validation as cv
 from homeassistant.helpers.typing import ConfigType, TemplateVarsType
 import voluptuous as vol
 
-from . import tariff_sensor
 from .const import DOMAIN
-from .tariff_sensor import CONF_TARIFF
+from .hub import tariff_sensor
+from .hub.tariff_sensor import CONF_TARIFF
 
 IS_TARIFF = "is_tariff"
 

@@ -10,9 +10,9 @@ from homeassistant.helpers.trigger import TriggerActionType, TriggerInfo
 from homeassistant.helpers.typing import ConfigType
 import voluptuous as vol
 
-from . import tariff_sensor
 from .const import DOMAIN
-from .tariff_sensor import CONF_TARIFF
+from .hub import tariff_sensor
+from .hub.tariff_sensor import CONF_TARIFF
 
 TARIFF_CHANGED = "tariff_changed"
 TARIFF_CHANGED_TO = "tariff_changed_to"

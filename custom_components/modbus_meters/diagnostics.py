@@ -12,10 +12,10 @@ from homeassistant.core import HomeAssistant
 from homeassistant.helpers.device_registry import DeviceEntry
 
 from .coordinator import HubEntry
-from .errors import explain
+from .hub.errors import explain
 from .meters.fields import Field
 from .meters.poller import Poller
-from .snapshot import is_private, take_snapshot
+from .meters.snapshot import is_private, take_snapshot
 
 # Titles and ids are left out altogether: they hold hosts and serial numbers.
 TO_REDACT = frozenset({CONF_DEVICE, CONF_HOST, "serial_number"})

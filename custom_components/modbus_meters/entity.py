@@ -6,15 +6,16 @@ from typing import Any, TypedDict, override
 from homeassistant.const import EntityCategory
 from homeassistant.core import callback
 from homeassistant.helpers.entity import Entity, EntityDescription
-from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
+from homeassistant.helpers.entity_platform import async_get_current_platform
 
 from .coordinator import HubEntry
-from .errors import translated_errors
+from .hub.errors import translated_errors
+from .hub.runtime import MeterRuntime
 from .meters.controls import Setting
 from .meters.fields import Field, Pace, Quantity
 from .meters.meter import Meter
 from .meters.poller import Health
-from .runtime import MeterRuntime
+from .statistics.importer import Importer
 
 
 class Naming(TypedDict):
@@ -41,15 +42,29 @@ def naming(meter: Meter, quantity: Quantity) -> Naming:
     )
 
 
-@callback
-def async_add_for_each_meter(
-    entry: HubEntry,
-    async_add_entities: AddConfigEntryEntitiesCallback,
-    entities: Callable[[MeterRuntime], Iterable[Entity]],
+def import_naming(runtime: MeterRuntime, quantity: Quantity) -> Naming:
+    """Return the naming of an import's entity, which is always enabled at first."""
+    return naming(runtime.meter, quantity) | {"entity_registry_enabled_default": True}
+
+
+async def async_add_for_each_meter(
+    entry: HubEntry, entities: Callable[[MeterRuntime], Iterable[Entity]]
 ) -> None:
-    """Add each meter's entities to its subentry."""
-    for subentry_id, runtime in entry.runtime_data.meters.items():
-        async_add_entities(entities(runtime), config_subentry_id=subentry_id)
+    """Give each meter, now or later, its entities on the platform that is set up."""
+    platform = async_get_current_platform()
+
+    async def add(runtime: MeterRuntime) -> None:
+        runtime.resources.push_async_callback(remove, runtime)
+        await platform.async_add_entities(
+            entities(runtime), config_subentry_id=runtime.subentry.subentry_id
+        )
+
+    async def remove(runtime: MeterRuntime) -> None:
+        for entity in list(platform.entities.values()):
+            if isinstance(entity, MeterEntity) and entity.belongs_to(runtime):
+                await entity.async_remove()
+
+    await entry.runtime_data.hub.async_attach(add)
 
 
 class MeterEntity(Entity):
@@ -66,6 +81,10 @@ class MeterEntity(Entity):
         self._attr_unique_id = runtime.unique_id(quantity)
         # Device info would be checked against all devices, again for every entity.
         self.device_entry = runtime.devices[runtime.device_key(quantity.channel)]
+
+    def belongs_to(self, runtime: MeterRuntime) -> bool:
+        """Return whether it shows a meter."""
+        return runtime is self._runtime
 
     @property
     @override
@@ -114,6 +133,29 @@ class FieldEntity(MeterEntity):
     @callback
     def _value_changed(self) -> None:
         self.async_write_ha_state()
+
+
+class ImportEntity(MeterEntity):
+    """An entity that follows the importer, whether or not the meter answers."""
+
+    def __init__(
+        self,
+        runtime: MeterRuntime,
+        importer: Importer,
+        quantity: Quantity,
+        description: EntityDescription,
+    ) -> None:
+        super().__init__(runtime, quantity, description)
+        self._importer = importer
+
+    @property
+    @override
+    def available(self) -> bool:
+        return True
+
+    @override
+    async def async_added_to_hass(self) -> None:
+        self.async_on_remove(self._importer.async_listen(self.async_write_ha_state))
 
 
 class SettingEntity(FieldEntity):

@@ -16,14 +16,7 @@ from .meters.meter import Meter
 PARALLEL_UPDATES = 0
 REMEMBERED_ENTRIES = 256
 """More than any log holds, so that one which reads empty for a while is not new."""
-LAST_UNSET_YEAR = 2000
-"""A meter whose clock is missing or has stopped counts from 1970 or from 2000."""
 UNDATED = "?"
-
-
-def logged_at(entry: LogEntry) -> str | None:
-    """Return an entry's time, unless the meter did not know the time."""
-    return entry.time.isoformat() if entry.time.year > LAST_UNSET_YEAR else None
 
 
 def describe(meter: Meter) -> Iterator[tuple[Field, EventEntityDescription]]:
@@ -44,9 +37,8 @@ async def async_setup_entry(
     async_add_entities: AddConfigEntryEntitiesCallback,
 ) -> None:
     """Add the event entities."""
-    async_add_for_each_meter(
+    await async_add_for_each_meter(
         entry,
-        async_add_entities,
         lambda runtime: (
             MeterEvent(runtime, *pair) for pair in describe(runtime.meter)
         ),
@@ -101,11 +93,11 @@ def _log_news(log: Sequence[LogEntry], seen: list[str]) -> _News:
     """Know a dated entry by its time, and any other by its place in the log."""
     dated = [name for name in seen if not name.startswith(UNDATED)]
     before = [name for name in seen if name.startswith(UNDATED)]
-    undated = [_name(entry) for entry in log if not logged_at(entry)]
+    undated = [_name(entry) for entry in log if not entry.logged_at]
     old = _overlap(before, undated)
     events = []
     for entry in log:
-        if time := logged_at(entry):
+        if time := entry.logged_at:
             if _name(entry) in dated:
                 continue
             dated.append(_name(entry))
@@ -117,7 +109,7 @@ def _log_news(log: Sequence[LogEntry], seen: list[str]) -> _News:
 
 def _name(entry: LogEntry) -> str:
     """Name an entry by the time that the meter wrote, whatever our time zone."""
-    stamp = f"{'' if logged_at(entry) else UNDATED}{entry.time:%Y%m%d%H%M%S}"
+    stamp = f"{'' if entry.logged_at else UNDATED}{entry.time:%Y%m%d%H%M%S}"
     return " ".join([stamp, entry.event, *map(str, entry.details.values())])
 
 

@@ -55,9 +55,8 @@ async def async_setup_entry(
     async_add_entities: AddConfigEntryEntitiesCallback,
 ) -> None:
     """Add the numbers."""
-    async_add_for_each_meter(
+    await async_add_for_each_meter(
         entry,
-        async_add_entities,
         lambda runtime: (
             MeterNumber(runtime, *pair) for pair in describe(runtime.meter)
         ),

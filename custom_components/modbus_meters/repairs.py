@@ -4,26 +4,27 @@ from collections.abc import Coroutine
 from typing import Any, override
 
 from homeassistant.components.repairs import RepairsFlow, RepairsFlowResult
-from homeassistant.config_entries import ConfigEntry, ConfigEntryState, ConfigSubentry
+from homeassistant.config_entries import ConfigEntry, ConfigSubentry
 from homeassistant.core import HomeAssistant
 from homeassistant.data_entry_flow import AbortFlow
 from homeassistant.helpers import issue_registry as ir
 import voluptuous as vol
 
-from . import issues
 from .bus.errors import BusError
 from .const import CONF_UNIT_ID, DOMAIN
-from .coordinator import HubEntry
-from .entry_data import find_twin, new_subentry, possible_settings
-from .errors import NeedsOwnLinkError
 from .flows import connection, search, swaps
 from .flows.hints import async_hints
 from .flows.job import Job, async_get_hub
-from .markup import plain
+from .hub import issues
+from .hub.entry_data import find_twin, new_subentry
+from .hub.hub import running_meters
+from .hub.markup import plain
+from .hub.runtime import MeterRuntime
+from .lines.errors import NeedsOwnLinkError
+from .lines.settings import possible_settings
 from .meters.errors import MeterError
 from .meters.fields import Pace
 from .meters.poller import Health
-from .runtime import MeterRuntime
 
 
 class MeterRepairFlow(RepairsFlow):
@@ -48,14 +49,12 @@ class MeterRepairFlow(RepairsFlow):
     ) -> RepairsFlowResult:
         """Mend the issue once the user agrees."""
         issue = ir.async_get(self.hass).async_get_issue(DOMAIN, self.issue_id)
-        entry: HubEntry | None = self.hass.config_entries.async_get_entry(
-            self._entry_id
-        )
-        if not issue or not entry or entry.state is not ConfigEntryState.LOADED:
+        entry = self.hass.config_entries.async_get_entry(self._entry_id)
+        runtime = running_meters(entry).get(self._subentry_id) if entry else None
+        if not issue or not entry or not runtime:
             return self.async_abort(reason="no_longer_applies")
         errors = {}
         if user_input is not None:
-            runtime = entry.runtime_data.meters[self._subentry_id]
             try:
                 if self._kind != issues.COUNTER_LOWER:
                     return await self._async_place_meter(runtime)
@@ -146,7 +145,7 @@ async def _accept_counters(runtime: MeterRuntime) -> None:
     poller = runtime.poller
     # The user agrees to what the meter shows now.
     await runtime.async_poll(Pace.ENERGY)
-    if runtime.entry.state is not ConfigEntryState.LOADED:
+    if runtime not in running_meters(runtime.entry).values():
         raise AbortFlow("no_longer_applies")
     if poller.health is not Health.ANSWERING:
         raise MeterError("no_reply")

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
-from typing import override
+from typing import Any, override
 
 from homeassistant.components.sensor import (
     SensorDeviceClass,
@@ -12,27 +12,38 @@ from homeassistant.components.sensor import (
     SensorStateClass,
 )
 from homeassistant.const import PERCENTAGE, EntityCategory, UnitOfTime
-from homeassistant.core import HomeAssistant, callback
+from homeassistant.core import CALLBACK_TYPE, HomeAssistant, callback
 from homeassistant.helpers.device_registry import DeviceInfo
 from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
-from homeassistant.helpers.event import async_track_time_interval
+from homeassistant.helpers.event import async_call_later, async_track_time_interval
 from homeassistant.helpers.typing import StateType
 from homeassistant.helpers.update_coordinator import CoordinatorEntity
+from homeassistant.util import dt as dt_util
 
-from .backfill.entities import history_sensors
 from .const import DOMAIN
 from .coordinator import HubCoordinator, HubEntry, LineStatus
-from .entity import FieldEntity, MeterEntity, async_add_for_each_meter, naming
+from .entity import (
+    FieldEntity,
+    ImportEntity,
+    MeterEntity,
+    async_add_for_each_meter,
+    import_naming,
+    naming,
+)
+from .hub.noise import LONGEST_HOLD, noise_of, records_every_change
+from .hub.runtime import MeterRuntime
 from .meters import quantities as q
 from .meters.codecs import decimals
 from .meters.fields import Field, Kind
+from .meters.history.source import KWH
 from .meters.meter import Meter
-from .runtime import MeterRuntime
+from .statistics.importer import importer_of
 
 PARALLEL_UPDATES = 0
 
 LINK_QUALITY_INTERVAL = timedelta(minutes=1)
 LINK_QUALITY = q.diagnostic("link_quality", Kind.MEASUREMENT, PERCENTAGE)
+PROGRESS = q.diagnostic("history_progress", unit=PERCENTAGE)
 MOST_DECIMALS = 3
 
 _CLASSES_BY_UNIT = {
@@ -126,25 +137,59 @@ async def async_setup_entry(
 ) -> None:
     """Add the sensors."""
     async_add_entities(LineSensor(entry.runtime_data, d) for d in LINE_SENSORS)
-    async_add_for_each_meter(
+    await async_add_for_each_meter(
         entry,
-        async_add_entities,
         lambda runtime: (
             *(MeterSensor(runtime, *pair) for pair in describe(runtime.meter)),
             LinkQualitySensor(runtime),
-            *history_sensors(runtime),
+            *_history_sensors(runtime),
         ),
     )
 
 
 class MeterSensor(FieldEntity, SensorEntity):
-    """A value of a meter."""
+    """A value of a meter. A change within its noise is written once a minute."""
+
+    _written: float | None = None
+    _written_at = 0.0
+    _catch_up: CALLBACK_TYPE | None = None
 
     @property
     @override
     def native_value(self) -> StateType | date | datetime:
         value: StateType | date | datetime = self._value
         return value
+
+    @override
+    async def async_will_remove_from_hass(self) -> None:
+        self._stop_waiting()
+
+    @callback
+    @override
+    def _value_changed(self) -> None:
+        noise, value = noise_of(self._field.quantity), self._value
+        if (
+            not noise
+            or value is None
+            or self._written is None
+            or records_every_change(self._runtime.entry)
+            or not noise.covers(self._written, value)
+        ):
+            self._write()
+        elif not self._catch_up:
+            left = self._written_at + LONGEST_HOLD - self.hass.loop.time()
+            self._catch_up = async_call_later(self.hass, max(left, 0), self._write)
+
+    @callback
+    def _write(self, _: datetime | None = None) -> None:
+        self._stop_waiting()
+        self._written, self._written_at = self._value, self.hass.loop.time()
+        self.async_write_ha_state()
+
+    def _stop_waiting(self) -> None:
+        if self._catch_up:
+            self._catch_up()
+            self._catch_up = None
 
 
 class LinkQualitySensor(MeterEntity, SensorEntity):
@@ -212,3 +257,71 @@ class LineSensor(CoordinatorEntity[HubCoordinator], SensorEntity):
         if value != self._attr_native_value:
             self._attr_native_value = value
             self.async_write_ha_state()
+
+
+def _history_sensors(runtime: MeterRuntime) -> Iterator[SensorEntity]:
+    """Yield the sensors of a meter's import, if it has one."""
+    if not (importer := importer_of(runtime)):
+        return
+    progress = SensorEntityDescription(
+        **import_naming(runtime, PROGRESS), native_unit_of_measurement=PERCENTAGE
+    )
+    yield ProgressSensor(runtime, importer, PROGRESS, progress)
+    for quantity in importer.history.latest_quantities:
+        latest = SensorEntityDescription(
+            **import_naming(runtime, quantity),
+            device_class=SensorDeviceClass.ENERGY,
+            native_unit_of_measurement=quantity.unit,
+            suggested_display_precision=3,
+        )
+        yield LatestSensor(runtime, importer, quantity, latest)
+
+
+class ProgressSensor(ImportEntity, SensorEntity):
+    """How much of the meter's memory is in the statistics."""
+
+    @property
+    @override
+    def native_value(self) -> int | None:
+        importer = self._importer
+        running = importer.is_wanted and not importer.obstacle
+        return importer.progress if running else None
+
+    @property
+    @override
+    def extra_state_attributes(self) -> dict[str, Any]:
+        importer = self._importer
+        return {
+            "imported_until": _time(importer.imported_until),
+            "skipped_entries": importer.memory.skipped,
+            "obstacle": importer.obstacle and importer.obstacle.kind,
+        }
+
+
+class LatestSensor(ImportEntity, SensorEntity):
+    """The energy of the last interval.
+
+    It has no state class: its statistics would book each interval in the next one.
+    """
+
+    @property
+    @override
+    def available(self) -> bool:
+        return self._importer.is_wanted
+
+    @property
+    @override
+    def native_value(self) -> float | None:
+        latest = self._importer.latest
+        energy = latest.energy.get(self.entity_description.key) if latest else None
+        return None if energy is None else energy / KWH
+
+    @property
+    @override
+    def extra_state_attributes(self) -> dict[str, Any]:
+        latest = self._importer.latest
+        return {"end": _time(latest.end if latest else None)}
+
+
+def _time(moment: int | None) -> datetime | None:
+    return None if moment is None else dt_util.utc_from_timestamp(moment)

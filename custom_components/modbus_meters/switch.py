@@ -7,14 +7,23 @@ from homeassistant.components.switch import SwitchEntity, SwitchEntityDescriptio
 from homeassistant.core import HomeAssistant
 from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
 
-from .backfill.entities import history_switches
 from .coordinator import HubEntry
-from .entity import SettingEntity, async_add_for_each_meter, naming
+from .entity import (
+    ImportEntity,
+    SettingEntity,
+    async_add_for_each_meter,
+    import_naming,
+    naming,
+)
+from .hub.runtime import MeterRuntime
+from .meters import quantities as q
 from .meters.controls import Setting
 from .meters.fields import Kind
 from .meters.meter import Meter
+from .statistics.importer import importer_of
 
 # Each meter takes one command at a time by itself, so that none waits for another.
+IMPORT = q.setting("history_import", Kind.FLAG)
 PARALLEL_UPDATES = 0
 
 
@@ -31,12 +40,11 @@ async def async_setup_entry(
     async_add_entities: AddConfigEntryEntitiesCallback,
 ) -> None:
     """Add the switches."""
-    async_add_for_each_meter(
+    await async_add_for_each_meter(
         entry,
-        async_add_entities,
         lambda runtime: (
             *(MeterSwitch(runtime, *pair) for pair in describe(runtime.meter)),
-            *history_switches(runtime),
+            *_history_switches(runtime),
         ),
     )
 
@@ -57,3 +65,27 @@ class MeterSwitch(SettingEntity, SwitchEntity):
     @override
     async def async_turn_off(self, **kwargs: Any) -> None:
         await self._async_set(False)
+
+
+def _history_switches(runtime: MeterRuntime) -> Iterator[SwitchEntity]:
+    """Yield the switch of a meter's import, if it has one."""
+    if importer := importer_of(runtime):
+        description = SwitchEntityDescription(**import_naming(runtime, IMPORT))
+        yield ImportSwitch(runtime, importer, IMPORT, description)
+
+
+class ImportSwitch(ImportEntity, SwitchEntity):
+    """Whether the meter's memory is read at all."""
+
+    @property
+    @override
+    def is_on(self) -> bool:
+        return self._importer.memory.enabled
+
+    @override
+    async def async_turn_on(self, **kwargs: Any) -> None:
+        await self._importer.async_enable(True)
+
+    @override
+    async def async_turn_off(self, **kwargs: Any) -> None:
+        await self._importer.async_enable(False)

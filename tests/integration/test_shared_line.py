@@ -329,7 +329,7 @@ async def test_without_its_libraries_only_sharing_fails(hass, rig):
     await share(rig, None, Gavazzi())
     shared = rig.entry
     await rig.unload()
-    module = "custom_components.modbus_meters.shared_link"
+    module = "custom_components.modbus_meters.lines.shared_link"
     del hass.data[DATA_IMPORT_CACHE][module]
     with patch.dict(sys.modules, {module: None}):
         await rig.reload()

@@ -5,10 +5,10 @@ import logging
 
 import pytest
 
-from custom_components.modbus_meters import port_urls
 from custom_components.modbus_meters.diagnostics import (
     async_get_config_entry_diagnostics,
 )
+from custom_components.modbus_meters.lines import port_urls
 from simulator.families.gavazzi import Gavazzi
 
 from .dialog import Dialog

@@ -70,7 +70,10 @@ async def test_a_meter_with_more_reads_is_refreshed_as_often(rig):
 
 async def test_the_counters_of_different_meters_are_not_all_due_at_once(rig):
     meters = [Hager(unit_id=n, serial=f"341934002{n}") for n in range(1, 7)]
-    await rig.start(*meters)
+    await rig.start(*meters, settle=0)
+    # From the hub's start, no poll of the settings falls into the minute below.
+    await rig.reload()
+    await rig.run(40)
     log = await watch(rig, 60)
     for meter in meters:
         assert gaps(reads_of(log, meter, 0xB0B1)) == [pytest.approx(30, abs=0.01)]
@@ -93,7 +96,7 @@ async def test_a_tariff_write_follows_the_exchange_in_flight(rig):
 
 async def test_a_dead_meter_takes_little_of_the_line_and_is_soon_back(rig):
     meters = mixed_meters(8)
-    await rig.start(*meters, options=FLAT_OUT)
+    await rig.start(*meters, options=FLAT_OUT | {"record_every_change": True})
     others = changes_of(rig, "voltage_l1", 1)
     meters[0].power_off()
     await rig.run(120)

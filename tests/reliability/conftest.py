@@ -105,7 +105,7 @@ def repairs(rig):
 async def open_repair(rig, kind):
     assert await async_setup_component(rig.hass, "repairs", {})
     form = await repairs_flow_manager(rig.hass).async_init(
-        DOMAIN, data={"issue_id": repairs(rig)[kind].issue_id}
+        DOMAIN, context={"issue_id": repairs(rig)[kind].issue_id}
     )
     assert form["step_id"] == "confirm"
     return form

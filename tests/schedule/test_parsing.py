@@ -7,7 +7,7 @@ from homeassistant.util.yaml import parse_yaml
 from hypothesis import given, settings, strategies as st
 import pytest
 
-from custom_components.modbus_meters.errors import translated_errors
+from custom_components.modbus_meters.hub.errors import translated_errors
 from custom_components.modbus_meters.meters.errors import InvalidRequestError
 from custom_components.modbus_meters.meters.schedule.describing import (
     describe_holidays,

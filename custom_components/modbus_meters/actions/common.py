@@ -17,10 +17,10 @@ from homeassistant.helpers.typing import VolDictType
 import voluptuous as vol
 
 from ..const import DOMAIN
-from ..coordinator import HubEntry
-from ..errors import translated_errors
+from ..hub.errors import translated_errors
+from ..hub.hub import running_meters
+from ..hub.runtime import MeterRuntime
 from ..meters.errors import InvalidRequestError
-from ..runtime import MeterRuntime
 
 ATTR_CONFIRM = "confirm"
 
@@ -85,9 +85,8 @@ def _for_meter(
 
 
 def _find_meter(hass: HomeAssistant, device_id: str) -> MeterRuntime:
-    entry: HubEntry
     device, entry = service.async_get_device_and_config_entry(hass, DOMAIN, device_id)
-    if runtime := entry.runtime_data.meters.get(device.config_subentry_id or ""):
+    if runtime := running_meters(entry).get(device.config_subentry_id or ""):
         return runtime
     raise ServiceValidationError(
         translation_domain=DOMAIN, translation_key="not_a_meter"

@@ -10,22 +10,23 @@ import voluptuous as vol
 from ..bus.errors import BusError, NoReplyError, RefusedError
 from ..bus.settings import LineFormat, LinkSettings, SerialSettings
 from ..const import CONF_BAUDRATE, CONF_PARITY, CONF_STOPBITS, CONF_UNIT_ID
-from ..entry_data import (
+from ..flows.schemas import UNIT_ID
+from ..hub.pausing import hub_paused
+from ..hub.runtime import MeterRuntime
+from ..lines.holding import has_other_users, use_line
+from ..lines.port_urls import is_socket
+from ..lines.settings import (
     PARITIES,
     STOP_BITS,
     possible_settings,
     settled_data,
     used_unit_ids,
 )
-from ..flows.schemas import UNIT_ID
-from ..lines import has_other_users, hub_paused, use_line
 from ..meters.controls import LineControl
 from ..meters.errors import InvalidRequestError, MeterError
 from ..meters.readback import read_back
 from ..meters.registers import Registers
 from ..meters.sweep import is_occupied
-from ..port_urls import is_socket
-from ..runtime import MeterRuntime
 from .common import async_register_risky, offered
 
 

@@ -9,10 +9,10 @@ from homeassistant.util.json import JsonValueType
 import voluptuous as vol
 
 from ..bus.scheduler import Priority
+from ..hub.runtime import MeterRuntime
 from ..meters.errors import InvalidRequestError
 from ..meters.history import Entry
 from ..meters.history.source import KWH
-from ..runtime import MeterRuntime
 from .common import async_register_query, offered
 
 ATTR_START = "start"

@@ -4,9 +4,8 @@ from homeassistant.core import HomeAssistant, ServiceCall, ServiceResponse, call
 from homeassistant.helpers import config_validation as cv
 import voluptuous as vol
 
-from ..event import logged_at
+from ..hub.runtime import MeterRuntime
 from ..meters.errors import InvalidRequestError
-from ..runtime import MeterRuntime
 from .common import async_register_query, offered
 
 ATTR_LOG = "log"
@@ -28,7 +27,7 @@ async def _get_log(runtime: MeterRuntime, call: ServiceCall) -> ServiceResponse:
     entries = (await poller.reader.read(poller.registers, [field]))[field]
     return {
         "entries": [
-            {"event": entry.event, "time": logged_at(entry), **entry.details}
+            {"event": entry.event, "time": entry.logged_at, **entry.details}
             for entry in entries
         ]
     }

@@ -4,8 +4,8 @@ from homeassistant.core import HomeAssistant, ServiceCall, callback
 from homeassistant.helpers import config_validation as cv
 import voluptuous as vol
 
+from ..hub.runtime import MeterRuntime
 from ..meters.fields import Pace
-from ..runtime import MeterRuntime
 from .common import async_register_risky, offered
 
 ATTR_SYSTEM = "system"

@@ -7,12 +7,12 @@ from homeassistant.core import HomeAssistant, ServiceCall, ServiceResponse, call
 from homeassistant.helpers import config_validation as cv
 import voluptuous as vol
 
+from ..hub.runtime import MeterRuntime
 from ..meters.fields import UNAVAILABLE, Pace
 from ..meters.registers import Registers
 from ..meters.schedule import TariffCalendar
 from ..meters.schedule.describing import describe_holidays, describe_schedule
 from ..meters.schedule.parsing import parse_holidays, parse_schedule
-from ..runtime import MeterRuntime
 from .common import async_register_change, async_register_query, offered
 
 ATTR_DEFAULT_TARIFF = "default_tariff"

@@ -14,9 +14,10 @@ import voluptuous as vol
 
 from ..bus.errors import BusError
 from ..bus.settings import LinkSettings
-from ..entry_data import find_twin, settled_data, stored_profile
-from ..errors import explain
-from ..markup import plain
+from ..hub.entry_data import find_twin, stored_profile
+from ..hub.errors import explain
+from ..hub.markup import plain
+from ..lines.settings import settled_data
 from ..meters.errors import MeterError
 from ..meters.meter import Profile
 from . import schemas, search
@@ -60,10 +61,11 @@ class AddingFlow(ConfigSubentryFlow):
     def _add(self, settings: LinkSettings, meters: Sequence[ConfigSubentry]) -> None:
         """Store some meters, and the settings under which they were found."""
         entries, hub = self.hass.config_entries, self._get_entry()
+        # First, or the meters would start under the settings that were only tried.
+        entries.async_update_entry(hub, data=settled_data(hub.data, settings))
         for meter in meters:
             entries.async_add_subentry(hub, meter)
         self._added = [*self._added, *meters]
-        entries.async_update_entry(hub, data=settled_data(hub.data, settings))
         if hub.state in (ConfigEntryState.SETUP_RETRY, ConfigEntryState.SETUP_ERROR):
             entries.async_schedule_reload(hub.entry_id)
 

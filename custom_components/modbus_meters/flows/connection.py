@@ -5,19 +5,21 @@ from contextlib import AsyncExitStack
 from pathlib import PurePath
 from typing import Any
 
-from homeassistant.config_entries import ConfigEntry, ConfigEntryState
+from homeassistant.config_entries import ConfigEntry
 from homeassistant.const import CONF_DEVICE, CONF_HOST, CONF_PORT, CONF_TYPE
 from homeassistant.core import HomeAssistant
 
-from .. import port_urls
 from ..bus.errors import NoReplyError, RefusedError
 from ..bus.settings import LinkSettings
-from ..claims import CONF_DISPLACED, async_displacer, async_hubs_at
 from ..const import CONF_ECHO, CONF_SHARED_CONNECTION, CONF_UNIT_ID, TYPE_SERIAL
-from ..coordinator import HubEntry
-from ..entry_data import possible_settings, settled_data, stored_profile, used_unit_ids
-from ..errors import NeedsOwnLinkError
-from ..lines import hub_paused, usable_settings, use_line
+from ..hub.entry_data import stored_profile
+from ..hub.hub import running_meters
+from ..hub.pausing import hub_paused
+from ..lines import port_urls
+from ..lines.claims import CONF_DISPLACED, async_displacer, async_hubs_at
+from ..lines.errors import NeedsOwnLinkError
+from ..lines.holding import usable_settings, use_line
+from ..lines.settings import possible_settings, settled_data, used_unit_ids
 from ..meters import detection
 from ..meters.errors import MeterError
 from ..meters.meter import Identity
@@ -39,11 +41,11 @@ def title(data: Mapping[str, Any]) -> str:
     return f"{host}:{data[CONF_PORT]}"
 
 
-def is_working(hub: HubEntry) -> bool:
+def is_working(hub: ConfigEntry) -> bool:
     """Return whether any of a hub's own meters answers it."""
-    return hub.state is ConfigEntryState.LOADED and any(
+    return any(
         meter.poller.health is Health.ANSWERING
-        for meter in hub.runtime_data.meters.values()
+        for meter in running_meters(hub).values()
     )
 
 

@@ -7,7 +7,7 @@ from homeassistant.helpers.translation import async_get_translations
 from homeassistant.util import dt as dt_util
 
 from ..const import DOMAIN
-from ..markup import plain
+from ..hub.markup import plain
 from ..meters.meter import Profile
 from ..meters.registry import FAMILIES
 

@@ -9,9 +9,7 @@ from homeassistant.core import HomeAssistant, callback
 from homeassistant.data_entry_flow import AbortFlow, FlowHandler, FlowResult
 from homeassistant.util.hass_dict import HassKey
 
-from ..bus.ports import PySerialMissingError
 from ..const import DOMAIN
-from ..meters.errors import MeterError
 
 PATIENCE = 30
 """Browsers and proxies give up on a form that takes much longer than this."""
@@ -73,10 +71,7 @@ class Job[T]:
             async_get_hub(self._hass, hub.entry_id)
         if self._task.cancelled():
             raise AbortFlow("cancelled")
-        try:
-            return self._task.result()
-        except PySerialMissingError as error:
-            raise MeterError("pyserial_missing") from error
+        return self._task.result()
 
     def cancel(self) -> None:
         """Stop the work."""

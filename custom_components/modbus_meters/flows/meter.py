@@ -12,13 +12,8 @@ from homeassistant.data_entry_flow import AbortFlow
 
 from ..bus.errors import BusError
 from ..const import CONF_FAMILY, CONF_UNIT_ID
-from ..entry_data import (
-    find_twin,
-    meter_data,
-    new_subentry,
-    possible_settings,
-    stored_profile,
-)
+from ..hub.entry_data import find_twin, meter_data, new_subentry, stored_profile
+from ..lines.settings import possible_settings
 from ..meters.errors import MeterError
 from ..meters.meter import Profile
 from ..meters.registry import FAMILIES

@@ -9,8 +9,9 @@ from homeassistant.const import CONF_TYPE
 
 from ..bus.errors import BusError
 from ..const import TYPE_SERIAL
-from ..entry_data import new_subentry, possible_settings, used_unit_ids
-from ..markup import plain
+from ..hub.entry_data import new_subentry
+from ..hub.markup import plain
+from ..lines.settings import possible_settings, used_unit_ids
 from ..meters.errors import MeterError
 from ..meters.meter import Profile
 from . import schemas, search, wording

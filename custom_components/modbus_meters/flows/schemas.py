@@ -24,6 +24,7 @@ from ..const import (
     CONF_FAMILY,
     CONF_FRAMING,
     CONF_PARITY,
+    CONF_RECORD_EVERY_CHANGE,
     CONF_SHARED_CONNECTION,
     CONF_STOPBITS,
     CONF_UNIT_ID,
@@ -33,7 +34,7 @@ from ..const import (
     HIGHEST_UNIT_ID,
     LOWEST_UNIT_ID,
 )
-from ..entry_data import BAUD_RATES, PARITIES, STOP_BITS
+from ..lines.settings import BAUD_RATES, PARITIES, STOP_BITS
 from ..meters.registry import FAMILIES
 
 CONF_FIRST_UNIT_ID = "first_unit_id"
@@ -124,6 +125,9 @@ OPTIONS = vol.Schema(
     {
         vol.Required(CONF_SCAN_INTERVAL, default=DEFAULT_SCAN_INTERVAL): _INTERVAL,
         vol.Required(CONF_ENERGY_INTERVAL, default=DEFAULT_ENERGY_INTERVAL): _INTERVAL,
+        vol.Required(
+            CONF_RECORD_EVERY_CHANGE, default=False
+        ): selector.BooleanSelector(),
         **_SHARING,
     }
 )

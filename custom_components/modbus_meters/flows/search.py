@@ -17,9 +17,9 @@ from ..bus.errors import (
 )
 from ..bus.scheduler import Scheduler
 from ..bus.settings import Framing, LinkSettings
-from ..entry_data import is_factory_setting, is_shared
-from ..errors import NeedsOwnLinkError, UnfitGatewayError
-from ..lines import usable_settings, use_line
+from ..lines.errors import NeedsOwnLinkError, UnfitGatewayError
+from ..lines.holding import usable_settings, use_line
+from ..lines.settings import is_factory_setting, is_shared
 from ..meters import detection
 from ..meters.errors import MeterError, UnknownDeviceError
 from ..meters.meter import Meter, Profile

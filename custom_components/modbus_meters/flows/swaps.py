@@ -5,14 +5,14 @@ from os.path import realpath
 from typing import Any
 
 from homeassistant.components import usb
-from homeassistant.config_entries import ConfigEntry, ConfigEntryState, ConfigSubentry
+from homeassistant.config_entries import ConfigEntry, ConfigSubentry
 from homeassistant.const import CONF_DEVICE, CONF_HOST, CONF_PORT, CONF_TYPE
 from homeassistant.core import HomeAssistant
 
-from .. import port_urls
 from ..const import DOMAIN, TYPE_SERIAL
-from ..coordinator import HubEntry
-from ..entry_data import find_twin
+from ..hub.entry_data import find_twin
+from ..hub.hub import running_meters
+from ..lines import port_urls
 from ..meters.verification import OtherMeterError
 from .connection import Moves, is_working, title
 
@@ -50,11 +50,13 @@ def place_name(data: Mapping[str, Any]) -> str:
     return device if device and not port_urls.is_url(device) else title(data)
 
 
-def _owners_of_strangers(hass: HomeAssistant, hub: HubEntry) -> Iterator[ConfigEntry]:
+def _owners_of_strangers(
+    hass: HomeAssistant, hub: ConfigEntry
+) -> Iterator[ConfigEntry]:
     """Yield the hubs whose meters a hub finds, if it finds none of its own."""
-    if hub.state is not ConfigEntryState.LOADED or is_working(hub):
+    if is_working(hub):
         return
-    for meter in hub.runtime_data.meters.values():
+    for meter in running_meters(hub).values():
         if isinstance(error := meter.poller.error, OtherMeterError):
             unit_id = meter.poller.registers.unit.unit_id
             twin = find_twin(hass, hub, unit_id, error.identity)

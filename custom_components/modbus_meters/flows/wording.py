@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
 
 from ..bus.errors import GarbledReplyError
-from ..errors import NeedsOwnLinkError, UnfitGatewayError
+from ..lines.errors import NeedsOwnLinkError, UnfitGatewayError
 from ..meters.errors import AccessDeniedError, MeterError
 from ..meters.meter import Profile
 from .search import Failure

@@ -11,6 +11,8 @@ from .errors import ImplausibleError
 
 PHASES = (1, 2, 3)
 PHASE_PAIRS = ("l1_l2", "l2_l3", "l3_l1")
+LAST_UNSET_YEAR = 2000
+"""A meter whose clock is missing or has stopped counts from 1970 or from 2000."""
 
 
 class _Absence(Enum):
@@ -73,6 +75,11 @@ class LogEntry(NamedTuple):
     event: str
     time: datetime
     details: Mapping[str, float] = {}
+
+    @property
+    def logged_at(self) -> str | None:
+        """Return its time as text, unless the meter did not know the time."""
+        return self.time.isoformat() if self.time.year > LAST_UNSET_YEAR else None
 
 
 @dataclass(frozen=True, slots=True)

@@ -36,7 +36,11 @@ class Follower:
 
     @callback
     def async_stop(self) -> None:
-        """Stop listening."""
+        """Stop listening, for good."""
+        self._unfollow()
+        self._ledger.async_release(self._unique_id)
+
+    def _unfollow(self) -> None:
         if self._stop:
             self._stop()
             self._stop = None
@@ -75,7 +79,7 @@ class Follower:
 
     @callback
     def _follow(self) -> None:
-        self.async_stop()
+        self._unfollow()
         if self._entity_id:
             # A cost sensor stays with the old id, and goes on if that comes back.
             self._unpriced.setdefault(self._entity_id, time.time())

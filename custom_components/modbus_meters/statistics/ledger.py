@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from copy import deepcopy
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 import logging
 import time
 from typing import Any, override
@@ -17,7 +17,7 @@ from homeassistant.helpers.recorder import get_instance
 from homeassistant.util.hass_dict import HassKey
 
 from ..const import DOMAIN
-from ..store import HubStore
+from ..hub.store import HubStore
 from .audit import Audit
 from .book import Book
 from .prices import Prices
@@ -55,7 +55,8 @@ class Ledger:
         self.hass = hass
         self.store = store
         self.prices = Prices(hass)
-        self._books = store.books
+        self._books = {key: Book.from_stored(b) for key, b in store.books().items()}
+        store.books = lambda: {key: asdict(b) for key, b in self._books.items()}
         self._registry = er.async_get(hass)
         self._on_move: dict[str, CALLBACK_TYPE] = {}
         self._loaded = time.time()
@@ -92,6 +93,11 @@ class Ledger:
             self.store.async_save_soon()
         self._on_move[unique_id] = on_move
         return self._books[unique_id]
+
+    @callback
+    def async_release(self, unique_id: str) -> None:
+        """Undo `async_open`. The book stays while its statistics may need it."""
+        del self._on_move[unique_id]
 
     def _time_registered(self, unique_id: str) -> list[float] | None:
         """Return from when until when a counter has had an entity before."""

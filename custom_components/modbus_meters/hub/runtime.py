@@ -2,8 +2,8 @@
 
 import asyncio
 from collections import defaultdict, deque
-from collections.abc import Collection, Iterable
-from contextlib import suppress
+from collections.abc import Awaitable, Callable, Collection, Iterable
+from contextlib import AsyncExitStack
 import logging
 
 from homeassistant.config_entries import ConfigEntry, ConfigSubentry
@@ -11,21 +11,13 @@ from homeassistant.core import CALLBACK_TYPE, HomeAssistant, callback
 from homeassistant.helpers import device_registry as dr
 from homeassistant.util import dt as dt_util
 
-from . import issues
-from .backfill.importer import Importer
-from .bookkeeper import Bookkeeper
-from .bus.errors import BusError
-from .bus.scheduler import Scheduler
-from .const import CONF_UNIT_ID, DOMAIN
-from .entry_data import find_twin, meter_data, stored_profile
-from .meters import detection
-from .meters.commands import Commands
-from .meters.errors import MeterError
-from .meters.fields import Field, Pace, Quantity
-from .meters.meter import Profile
-from .meters.poller import Health, Poller
-from .meters.probing import Probing
-from .meters.registry import FAMILIES
+from ..bus.scheduler import Scheduler
+from ..const import CONF_UNIT_ID, DOMAIN
+from ..meters.commands import Commands
+from ..meters.fields import Field, Pace, Quantity
+from ..meters.poller import Health, Poller
+from ..meters.registry import FAMILIES
+from .entry_data import stored_profile
 from .store import HubStore
 
 _LOGGER = logging.getLogger(__name__)
@@ -40,7 +32,7 @@ def meter_id(subentry: ConfigSubentry) -> str:
 
 
 class MeterRuntime:
-    """Runs a meter's polls in a task of their own, and tells its entities."""
+    """Runs a meter's polls in a task of their own, and announces what they find."""
 
     def __init__(
         self,
@@ -55,15 +47,20 @@ class MeterRuntime:
         self.subentry = subentry
         self.store = store
         self.meter_id = meter_id(subentry)
-        self.memory = store.meters[self.meter_id]
+        self.memory = store.memory_of(self.meter_id)
         profile = stored_profile(subentry)
         family = FAMILIES[profile.identity.family]
         self.meter = family(profile, dt_util.get_default_time_zone())
         registers = family.registers(scheduler, subentry.data[CONF_UNIT_ID])
         self.poller = Poller(self.meter, registers, self.memory.counters, self)
-        self.bookkeeper = Bookkeeper(self)
         self.commands = Commands(self.poller)
-        self.importer: Importer | None = None
+        self.before_polls: list[Callable[[], Awaitable[None]]] = []
+        self.after_poll: list[Callable[[], Awaitable[None]]] = []
+        """These run in the polls' task, and only if the meter has answered."""
+        self.after_counters: list[CALLBACK_TYPE] = []
+        self.resources = AsyncExitStack()
+        """What has to end with this meter."""
+        self._stored = subentry.data
         self.devices: dict[str, dr.DeviceEntry] = {}
         """By `device_key`."""
         self._refreshes: deque[float] = deque(maxlen=TIMED_REFRESHES)
@@ -74,8 +71,7 @@ class MeterRuntime:
         self._next_poll: asyncio.Event | None = None
         self._task: asyncio.Task[None] | None = None
         self._has_failed = False
-        self._identity_checked = False
-        self._missed_serial = False
+        self._has_stopped = False
 
     @property
     def name(self) -> str:
@@ -83,10 +79,24 @@ class MeterRuntime:
         return self.subentry.title
 
     @property
+    def is_removed(self) -> bool:
+        """Return whether the user has deleted the meter."""
+        return self.subentry.subentry_id not in self.entry.subentries
+
+    @property
+    def is_outdated(self) -> bool:
+        """Return whether its address, identity or features have changed since."""
+        return self.subentry.data != self._stored
+
+    @property
     def refresh_time(self) -> float | None:
         """Return the mean seconds between the latest polls of the live values."""
         times = self._refreshes
         return (times[-1] - times[0]) / (len(times) - 1) if len(times) > 1 else None
+
+    def forget_refresh_time(self) -> None:
+        """Measure afresh, after a change of interval or an outage."""
+        self._refreshes.clear()
 
     def device_key(self, channel: int | None) -> str:
         """Return a device's identifier. What three meters share is on the first."""
@@ -137,6 +147,8 @@ class MeterRuntime:
     @callback
     def async_request_poll(self, paces: Iterable[Pace]) -> None:
         """Poll now or right after the running poll. Requests merge, and never queue."""
+        if self._has_stopped:
+            return
         self._due.update(paces)
         self.poller.expect(self._due)
         if self._due and (not self._task or self._task.done()):
@@ -146,15 +158,21 @@ class MeterRuntime:
 
     async def async_poll(self, *paces: Pace) -> None:
         """Return when some values have been read afresh, or could not be."""
+        if self._has_stopped:
+            return
         done = self._next_poll = self._next_poll or asyncio.Event()
         self.poller.presence.retry_now()
         self.async_request_poll(paces)
         await done.wait()
 
     async def async_stop(self) -> None:
-        """End the running poll, before the port closes under it."""
+        """End the running poll and all that listens, before the port closes."""
+        self._has_stopped = True
         if self._task and self._task.cancel():
             await asyncio.wait([self._task])
+        await self.resources.aclose()
+        if self.is_removed:
+            self.store.async_forget(self.meter_id)
 
     def values_changed(self, fields: Collection[Field | None]) -> None:
         """Update the entities of some fields."""
@@ -163,26 +181,26 @@ class MeterRuntime:
                 update()
 
     def health_changed(self) -> None:
-        """Log a failure and its end once each, and tell the user what they can mend."""
+        """Log a failure and its end once each, and announce the change."""
         if self.poller.health is not Health.ANSWERING:
             _LOGGER.warning("%s is unavailable: %s", self.name, self.poller.error)
             self._has_failed = True
-            self._refreshes.clear()
+            self.forget_refresh_time()
         elif self._has_failed:
             _LOGGER.info("%s is available again", self.name)
         self.values_changed([None])
-        issues.async_review(self)
 
     def counters_judged(self) -> None:
-        """Remember the counters, and raise or withdraw repairs."""
+        """Remember the counters, and announce that they were judged."""
         self.store.async_save_later()
-        self.bookkeeper.async_review()
-        issues.async_review(self)
+        for listener in self.after_counters:
+            listener()
 
     async def _run_polls(self) -> None:
         done = None
         try:
-            await self.bookkeeper.async_recall()
+            for prepare in self.before_polls:
+                await prepare()
             while self._due:
                 paces, self._due = self._due, set()
                 done, self._next_poll = self._next_poll, None
@@ -192,43 +210,8 @@ class MeterRuntime:
                 if self.poller.health is Health.ANSWERING:
                     if Pace.LIVE in paces:
                         self._refreshes.append(self.hass.loop.time())
-                    self._report_serial()
-                    if not self._identity_checked:
-                        await self._check_identity()
+                    for listener in self.after_poll:
+                        await listener()
         finally:
             for waiting in filter(None, (done, self._next_poll)):
                 waiting.set()
-
-    def _report_serial(self) -> None:
-        misses = self.poller.presence.verifier.misses_serial
-        if misses and not self._missed_serial:
-            _LOGGER.warning(
-                "%s no longer gives its serial number, so another meter of its model "
-                "in its place would only be noticed by its counters",
-                self.name,
-            )
-        self._missed_serial = misses
-
-    async def _check_identity(self) -> None:
-        """Store a serial number that was missing, and probe after a firmware update."""
-        self._identity_checked = True
-        meter, unit = self.meter, self.poller.registers.unit
-        known = meter.profile.identity
-        with suppress(BusError, MeterError):
-            registers = Probing.through(self.poller.registers, meter.heartbeat)
-            found = await meter.identify_again(registers)
-            if not found or not known.is_same_meter(found):
-                return
-            found = found.completed_by(known)
-            twin = find_twin(self.hass, self.entry, unit.unit_id, found, self.subentry)
-            if found.firmware != known.firmware:
-                profile = await detection.probe(unit.scheduler, unit.unit_id, found)
-            elif found.serial_number != known.serial_number and not twin:
-                profile = Profile(found, meter.profile.features)
-            else:
-                return
-            self.hass.config_entries.async_update_subentry(
-                self.entry,
-                self.subentry,
-                data=self.subentry.data | meter_data(unit.unit_id, profile),
-            )

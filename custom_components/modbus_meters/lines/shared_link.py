@@ -21,21 +21,21 @@ from modbus_connection import (
 )
 from tmodbus.exceptions import InvalidResponseError
 
-from .bus.connection_watch import LagWatch
-from .bus.errors import (
+from ..bus.connection_watch import LagWatch
+from ..bus.errors import (
     ConnectionLostError,
     DoubtfulReplyError,
     ExceptionCode,
     GarbledReplyError,
     NoReplyError,
 )
-from .bus.ledger import Ledger
-from .bus.line_speed import LineSpeed
-from .bus.link import EXCEPTION_FLAG, Overhear, Request, is_gateway_report
-from .bus.ports import Reopening
-from .bus.pymodbus_link import NETWORK_ALLOWANCE, SETTLE_TIME, STALL_TIME
-from .bus.settings import Framing, LinkSettings, NetworkSettings, SerialSettings
-from .const import DOMAIN
+from ..bus.ledger import Ledger
+from ..bus.line_speed import LineSpeed
+from ..bus.link import EXCEPTION_FLAG, Overhear, Request, is_gateway_report
+from ..bus.ports import Reopening
+from ..bus.pymodbus_link import NETWORK_ALLOWANCE, SETTLE_TIME, STALL_TIME
+from ..bus.settings import Framing, LinkSettings, NetworkSettings, SerialSettings
+from ..const import DOMAIN
 from .port_urls import is_socket
 from .shared_connection import SharedConnection
 

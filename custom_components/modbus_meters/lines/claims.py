@@ -12,8 +12,8 @@ from homeassistant.const import CONF_DEVICE, CONF_HOST, CONF_PORT, CONF_TYPE
 from homeassistant.core import HomeAssistant
 from homeassistant.exceptions import ConfigEntryNotReady
 
+from ..const import DOMAIN, TYPE_SERIAL
 from . import port_urls
-from .const import DOMAIN, TYPE_SERIAL
 
 CONF_DISPLACED: Final = "displaced"
 """Marks a hub on whose port another has found its own meters, until it is moved."""

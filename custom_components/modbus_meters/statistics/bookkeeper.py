@@ -1,23 +1,32 @@
-"""Joins a meter's counter guard to the books of its statistics."""
+"""Joins a meter's counter guard to the books of its statistics.
+
+The recorder takes the change between two rows from the two states, whoever showed
+them, and starts from zero when the earlier row is gone. So each counter has a book
+of what it showed, and each new row is checked against that once.
+"""
 
 import logging
 import time
-from typing import TYPE_CHECKING
 
 from homeassistant.core import callback
 from sqlalchemy.exc import SQLAlchemyError
 
-from .meters.counters import Trusted
-from .meters.fields import COUNTER_KINDS, Field, Kind
-from .statistics.book import Book
-from .statistics.follower import Follower
-from .statistics.ledger import Ledger
-from .statistics.records import PERIOD, same
-
-if TYPE_CHECKING:
-    from .runtime import MeterRuntime
+from ..hub.runtime import MeterRuntime
+from ..meters.counters import Trusted
+from ..meters.fields import COUNTER_KINDS, Field, Kind
+from .book import Book
+from .follower import Follower
+from .ledger import Ledger
+from .records import PERIOD, same
 
 _LOGGER = logging.getLogger(__name__)
+
+
+async def async_keep_books(runtime: MeterRuntime) -> None:
+    """Give a meter its bookkeeper."""
+    bookkeeper = Bookkeeper(runtime)
+    runtime.before_polls.append(bookkeeper.async_recall)
+    runtime.after_counters.append(bookkeeper.async_review)
 
 
 class Bookkeeper:
@@ -41,7 +50,7 @@ class Bookkeeper:
                     self._blank_book(field),
                     self.async_review,
                 )
-                runtime.entry.async_on_unload(follower.async_stop)
+                runtime.resources.callback(follower.async_stop)
 
     def _blank_book(self, field: Field) -> Book:
         quantity, now = field.quantity, time.time()

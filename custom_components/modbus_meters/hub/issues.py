@@ -4,35 +4,36 @@ Home Assistant forgets that a repair was ignored when it is deleted. So an ignor
 is kept until its cause is known to have ended, or its meter is gone.
 """
 
-from collections.abc import Iterable
-from typing import TYPE_CHECKING
+from functools import partial
 
-from homeassistant.config_entries import ConfigEntry
 from homeassistant.const import Platform
 from homeassistant.core import HomeAssistant, callback
 from homeassistant.helpers import entity_registry as er, issue_registry as ir
 
-from .const import CONF_UNIT_ID, DOMAIN
+from ..const import CONF_UNIT_ID, DOMAIN
+from ..meters.fields import Quantity
+from ..meters.meter import Identity
+from ..meters.poller import Health
+from ..meters.verification import OtherMeterError
 from .entry_data import find_twin
 from .markup import plain
-from .meters.fields import Quantity
-from .meters.meter import Identity
-from .meters.poller import Health
-from .meters.verification import OtherMeterError
-
-if TYPE_CHECKING:
-    from .runtime import MeterRuntime
+from .runtime import MeterRuntime
 
 ACCESS_DENIED = "access_denied"
 COUNTER_LOWER = "counter_lower"
 OTHER_METER = "other_meter"
 UNKNOWN_METER = "unknown_meter"
-HISTORY = "history_"
-"""What the kinds of the importer's repairs begin with."""
 
 
-@callback
-def async_review(runtime: MeterRuntime) -> None:
+async def async_watch(runtime: MeterRuntime) -> None:
+    """Keep a meter's repairs current for as long as it runs."""
+    review = partial(_review, runtime)
+    runtime.async_listen(None, review)
+    runtime.after_counters.append(review)
+    runtime.resources.callback(_withdraw_all, runtime)
+
+
+def _review(runtime: MeterRuntime) -> None:
     """Make a meter's repairs agree with its state."""
     poller = runtime.poller
     answering = poller.health is Health.ANSWERING
@@ -69,8 +70,6 @@ def async_review(runtime: MeterRuntime) -> None:
     elif answering and not poller.guard.fallen:
         _withdraw_once_polled(runtime, COUNTER_LOWER)
 
-    _review_history(runtime)
-
 
 @callback
 def async_raise(
@@ -100,11 +99,19 @@ def async_withdraw(runtime: MeterRuntime, kind: str) -> None:
 
 
 @callback
-def async_withdraw_all(hass: HomeAssistant, entry: ConfigEntry) -> None:
-    """Withdraw a hub's repairs but the ignored; they return if they still apply."""
-    for issue in _issues_of(hass, entry.subentries):
+def async_withdraw_others(runtime: MeterRuntime, prefix: str, kind: str | None) -> None:
+    """Withdraw a meter's repairs whose kinds begin alike, but for one of them."""
+    standing = kind and _issue_id(runtime, kind)
+    for issue in _issues_of(runtime):
+        if issue.issue_id.startswith(prefix) and issue.issue_id != standing:
+            ir.async_delete_issue(runtime.hass, DOMAIN, issue.issue_id)
+
+
+def _withdraw_all(runtime: MeterRuntime) -> None:
+    """Withdraw a meter's repairs but the ignored; they return if they still apply."""
+    for issue in _issues_of(runtime):
         if not issue.dismissed_version and not issue.is_persistent:
-            ir.async_delete_issue(hass, DOMAIN, issue.issue_id)
+            ir.async_delete_issue(runtime.hass, DOMAIN, issue.issue_id)
 
 
 @callback
@@ -125,26 +132,13 @@ def _withdraw_once_polled(runtime: MeterRuntime, kind: str) -> None:
         async_withdraw(runtime, kind)
 
 
-def _review_history(runtime: MeterRuntime) -> None:
-    """Withdraw what an earlier importer has left, and this one does not know of."""
-    importer, standing = runtime.importer, None
-    if importer and importer.memory.enabled:
-        if importer.obstacle:
-            standing = _issue_id(runtime, importer.obstacle.kind)
-        elif importer.progress != 100:
-            return
-    for issue in _issues_of(runtime.hass, [runtime.subentry.subentry_id]):
-        if issue.issue_id.startswith(HISTORY) and issue.issue_id != standing:
-            ir.async_delete_issue(runtime.hass, DOMAIN, issue.issue_id)
-
-
-def _issues_of(hass: HomeAssistant, subentry_ids: Iterable[str]) -> list[ir.IssueEntry]:
+def _issues_of(runtime: MeterRuntime) -> list[ir.IssueEntry]:
     # After a restart, the id is all that tells whose a repair is.
-    owners = tuple(subentry_ids)
+    owner = runtime.subentry.subentry_id
     return [
         issue
-        for issue in ir.async_get(hass).issues.values()
-        if issue.domain == DOMAIN and issue.issue_id.endswith(owners)
+        for issue in ir.async_get(runtime.hass).issues.values()
+        if issue.domain == DOMAIN and issue.issue_id.endswith(owner)
     ]
 
 

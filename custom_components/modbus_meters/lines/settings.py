@@ -1,40 +1,33 @@
-"""Translates between stored entries and the types of the bus and the meters."""
+"""Translates between a hub's stored data and the settings of its line."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, replace
-from types import MappingProxyType
+from dataclasses import dataclass, replace
 from typing import Any
 
-from homeassistant.config_entries import ConfigEntry, ConfigSubentry
+from homeassistant.config_entries import ConfigEntry
 from homeassistant.const import CONF_DEVICE, CONF_HOST, CONF_PORT, CONF_TYPE
-from homeassistant.core import HomeAssistant
-from homeassistant.util.ulid import ulid_now
 
-from .bus.settings import (
+from ..bus.settings import (
     Framing,
     LineFormat,
     LinkSettings,
     NetworkSettings,
     SerialSettings,
 )
-from .const import (
+from ..const import (
     AUTO,
     CONF_BAUDRATE,
     CONF_BYTESIZE,
     CONF_ECHO,
-    CONF_FEATURES,
     CONF_FRAMING,
-    CONF_IDENTITY,
     CONF_PARITY,
     CONF_SHARED_CONNECTION,
     CONF_STOPBITS,
     CONF_UNIT_ID,
-    DOMAIN,
-    SUBENTRY_METER,
     TYPE_SERIAL,
 )
-from .meters.meter import Identity, Meter, Profile
-from .meters.registry import FAMILIES
+from ..meters.meter import Meter
+from ..meters.registry import FAMILIES
 
 SEARCHED_BAUD_RATES = (9600, 19200, 38400, 4800, 2400, 1200, 57600, 115200)
 """The likeliest first."""
@@ -121,50 +114,3 @@ def settled_data(data: Mapping[str, Any], settings: LinkSettings) -> dict[str, A
 def used_unit_ids(entry: ConfigEntry) -> list[int]:
     """Return the addresses of a hub's meters."""
     return sorted({meter.data[CONF_UNIT_ID] for meter in entry.subentries.values()})
-
-
-def meter_data(unit_id: int, profile: Profile) -> dict[str, Any]:
-    """Return what a subentry stores."""
-    return {
-        CONF_UNIT_ID: unit_id,
-        CONF_IDENTITY: asdict(profile.identity),
-        CONF_FEATURES: dict(profile.features),
-    }
-
-
-def stored_profile(subentry: ConfigSubentry) -> Profile:
-    """Return what detection learnt of a subentry's meter."""
-    return Profile(
-        Identity(**subentry.data[CONF_IDENTITY]), subentry.data[CONF_FEATURES]
-    )
-
-
-def find_twin(
-    hass: HomeAssistant,
-    hub: ConfigEntry,
-    unit_id: int,
-    identity: Identity,
-    but: ConfigSubentry | None = None,
-) -> ConfigSubentry | None:
-    """Find the same meter on any hub; without a serial number, at this address."""
-    for entry in hass.config_entries.async_entries(DOMAIN):
-        for other in entry.subentries.values():
-            known = stored_profile(other).identity
-            here = entry is hub and other.data[CONF_UNIT_ID] == unit_id
-            certain = known.has_serial and identity.has_serial
-            if other is not but and known.is_same_meter(identity) and (certain or here):
-                return other
-    return None
-
-
-def new_subentry(
-    unit_id: int, profile: Profile, name: str | None = None
-) -> ConfigSubentry:
-    """Return a subentry, whose unique id is the meter id."""
-    identity = profile.identity
-    return ConfigSubentry(
-        data=MappingProxyType(meter_data(unit_id, profile)),
-        subentry_type=SUBENTRY_METER,
-        title=name or identity.title,
-        unique_id=identity.meter_id or f"{identity.family}_{ulid_now().lower()}",
-    )

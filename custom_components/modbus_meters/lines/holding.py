@@ -5,21 +5,20 @@ from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, cast
-from weakref import WeakValueDictionary
 
-from homeassistant.config_entries import ConfigEntry, ConfigEntryState, UnknownEntry
+from homeassistant.config_entries import ConfigEntry
 from homeassistant.core import HomeAssistant
 from homeassistant.exceptions import ConfigEntryNotReady
 from homeassistant.helpers.importlib import async_import_module
 from homeassistant.util.hass_dict import HassKey
 
-from .bus.pymodbus_link import PymodbusLink
-from .bus.scheduler import Scheduler
-from .bus.settings import LinkSettings, SerialSettings
-from .const import DOMAIN
-from .entry_data import is_shared
+from ..bus.pymodbus_link import PymodbusLink
+from ..bus.scheduler import Scheduler
+from ..bus.settings import LinkSettings, SerialSettings
+from ..const import DOMAIN
 from .errors import SharedConflictError, SharedUnavailableError
 from .port_urls import is_socket
+from .settings import is_shared
 
 if TYPE_CHECKING:
     from .shared_link import SharedLink
@@ -33,7 +32,6 @@ class _Line:
 
 
 _LINES: HassKey[dict[LinkSettings, _Line]] = HassKey(f"{DOMAIN}_lines")
-_PAUSES: HassKey[WeakValueDictionary[str, asyncio.Lock]] = HassKey(f"{DOMAIN}_pauses")
 
 
 @asynccontextmanager
@@ -58,10 +56,6 @@ async def use_line(
         line = lines[settings] = _Line(Scheduler(shared or PymodbusLink(settings)))
     line.users += 1
     try:
-        if shared and hub and hub.subentries:
-            # The meters report a conflict, and recover when it ends.
-            with suppress(SharedConflictError):
-                await cast("SharedLink", line.scheduler.link).connection.hold_for(hub)
         yield line.scheduler
     finally:
         line.users -= 1
@@ -71,6 +65,14 @@ async def use_line(
             finally:
                 del lines[settings]
                 line.closed.set()
+
+
+async def list_as_user(scheduler: Scheduler, hub: ConfigEntry, unit_id: int) -> None:
+    """Show a meter among the users of a shared connection, until its hub unloads."""
+    if not isinstance(scheduler.link, PymodbusLink):
+        # The meter reports a conflict, and recovers when it ends.
+        with suppress(SharedConflictError):
+            await cast("SharedLink", scheduler.link).connection.hold_for(hub, unit_id)
 
 
 async def usable_settings(
@@ -97,48 +99,6 @@ async def has_other_users(hass: HomeAssistant, settings: LinkSettings) -> bool:
     if not is_shared(settings):
         return False
     return (await _shared_link(hass, settings)).connection.has_other_users
-
-
-@asynccontextmanager
-async def hub_paused(hass: HomeAssistant, entry: ConfigEntry) -> AsyncIterator[None]:
-    """Stop a hub and free its port. It starts afresh, once, after the block."""
-
-    async def stop() -> None:
-        with suppress(UnknownEntry):
-            await hass.config_entries.async_unload(entry.entry_id)
-
-    async def is_running() -> bool:
-        # The lock waits for a reload that is under way.
-        async with entry.setup_lock:
-            return entry.state is ConfigEntryState.LOADED
-
-    async def start() -> None:
-        with suppress(UnknownEntry):
-            await hass.config_entries.async_reload(entry.entry_id)
-
-    # To hold the entry's own lock instead would also hold up its deletion.
-    async with _pause_lock(hass, entry):
-        try:
-            while await is_running():
-                # A hub that is interrupted while it unloads can never be loaded again.
-                await asyncio.shield(hass.async_create_task(stop()))
-            yield
-        finally:
-            # Not at once: Home Assistant stores a flow's result after its step returns.
-            hass.async_create_task(start(), eager_start=False)
-
-
-def require_unpaused(hass: HomeAssistant, entry: ConfigEntry) -> None:
-    """Keep a hub that is reloaded during its pause off the port."""
-    if _pause_lock(hass, entry).locked():
-        raise ConfigEntryNotReady(
-            translation_domain=DOMAIN, translation_key="hub_paused"
-        )
-
-
-def _pause_lock(hass: HomeAssistant, entry: ConfigEntry) -> asyncio.Lock:
-    locks = hass.data.setdefault(_PAUSES, WeakValueDictionary())
-    return locks.setdefault(entry.entry_id, asyncio.Lock())
 
 
 async def _shared_link(hass: HomeAssistant, settings: LinkSettings) -> SharedLink:

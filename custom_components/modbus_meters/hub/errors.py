@@ -5,48 +5,24 @@ from contextlib import contextmanager
 
 from homeassistant.exceptions import HomeAssistantError, ServiceValidationError
 
-from .bus.errors import (
+from ..bus.errors import (
     BusError,
     GarbledReplyError,
     NoReplyError,
     PortBusyError,
     PortDeniedError,
-    PortError,
     PortMissingError,
     RefusedError,
 )
-from .const import DOMAIN
-from .meters.errors import InvalidRequestError, MeterError
-
-
-class SharedConflictError(PortError):
-    """The shared connection cannot have two sets of settings."""
-
-    def __init__(self) -> None:
-        super().__init__("another integration uses the port with other settings")
-
-
-class SharedUnavailableError(PortError):
-    """Home Assistant's Modbus integration cannot be loaded."""
-
-
-class NeedsOwnLinkError(MeterError):
-    """The shared connection cannot carry what this meter says."""
-
-    def __init__(self, name: str) -> None:
-        super().__init__("needs_own_link", name=name)
-
-
-class UnfitGatewayError(MeterError):
-    """A Modbus TCP gateway cannot carry what this meter says."""
-
-    def __init__(self) -> None:
-        super().__init__("needs_transparent_gateway")
-
+from ..bus.ports import PySerialMissingError
+from ..const import DOMAIN
+from ..lines.errors import SharedConflictError, SharedUnavailableError
+from ..meters.errors import InvalidRequestError, MeterError
 
 _BUS_REASONS = (
     (SharedConflictError, "shared_conflict"),
     (SharedUnavailableError, "shared_unavailable"),
+    (PySerialMissingError, "pyserial_missing"),
     (PortMissingError, "port_missing"),
     (PortBusyError, "port_busy"),
     (PortDeniedError, "port_denied"),

@@ -7,15 +7,15 @@ from itertools import count
 import struct
 from typing import Any, cast
 
-from .bus.errors import BusError
-from .bus.link import EXCEPTION_FLAG, Request
-from .bus.scheduler import Pacing, Priority, Scheduler
-from .meters import detection
-from .meters.errors import MeterError
-from .meters.fields import Field, Pace
-from .meters.meter import Meter
-from .meters.poller import Health, Poller
-from .meters.reader import Reader
+from ..bus.errors import BusError
+from ..bus.link import EXCEPTION_FLAG, Request
+from ..bus.scheduler import Pacing, Priority, Scheduler
+from . import detection
+from .errors import MeterError
+from .fields import Field, Pace
+from .meter import Meter
+from .poller import Health, Poller
+from .reader import Reader
 
 LONGEST_TIME = 50
 """Seconds. Proxies give up on a download after a minute."""

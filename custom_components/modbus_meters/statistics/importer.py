@@ -2,22 +2,23 @@
 
 import asyncio
 from collections.abc import Hashable, Sequence
-from contextlib import AsyncExitStack
+from functools import partial
 import logging
 import time
-from typing import TYPE_CHECKING
 
 from homeassistant.components.recorder import DOMAIN as RECORDER
-from homeassistant.core import CALLBACK_TYPE, HomeAssistant, callback
+from homeassistant.core import CALLBACK_TYPE, callback
 from homeassistant.helpers import device_registry as dr
 from homeassistant.helpers.event import async_track_device_registry_updated_event
 from homeassistant.helpers.recorder import get_instance
+from homeassistant.util.hass_dict import HassKey
 from sqlalchemy.exc import SQLAlchemyError
 
-from .. import issues
 from ..bus.errors import BusError
 from ..bus.scheduler import Priority
 from ..const import DOMAIN
+from ..hub import issues
+from ..hub.runtime import MeterRuntime
 from ..meters.errors import MeterError
 from ..meters.history import Entry, History, Track
 from ..meters.history.source import (
@@ -30,12 +31,9 @@ from ..meters.history.source import (
 )
 from ..meters.poller import Health
 from ..meters.registers import Registers
+from .external import Statistic, async_statistic_name
 from .headway import Headway
-from .statistic import Statistic, async_statistic_name
-from .store import ImportStore
-
-if TYPE_CHECKING:
-    from ..runtime import MeterRuntime
+from .import_store import ImportMemory, ImportStore
 
 _LOGGER = logging.getLogger(__name__)
 
@@ -47,24 +45,44 @@ LATEST_GRACE = CLOCK_TOLERANCE + 2 * GLANCE_INTERVAL
 """How long the last interval stands after the next one should have ended."""
 
 
-async def async_set_up_importers(
-    hass: HomeAssistant,
-    entry_id: str,
-    runtimes: Sequence[MeterRuntime],
-    resources: AsyncExitStack,
-) -> None:
-    """Give each meter that has a memory its importer, if there is a recorder."""
-    if RECORDER not in hass.config.components:
+_IMPORTERS: HassKey[dict[MeterRuntime, Importer]] = HassKey(f"{DOMAIN}_importers")
+
+
+def importer_of(runtime: MeterRuntime) -> Importer | None:
+    """Return a meter's importer, if it has a memory and there is a recorder."""
+    return runtime.hass.data.get(_IMPORTERS, {}).get(runtime)
+
+
+async def async_import(store: ImportStore, runtime: MeterRuntime) -> None:
+    """Give a meter its importer, if it can have one."""
+    runtime.after_counters.append(partial(_withdraw_old_repairs, runtime))
+    history = runtime.meter.history
+    if not history or RECORDER not in runtime.hass.config.components:
         return
-    store = ImportStore(hass, entry_id)
-    await store.async_load(r.meter_id for r in runtimes if r.meter.history)
-    resources.push_async_callback(store.async_save)
-    for runtime in runtimes:
-        if history := runtime.meter.history:
-            importer = runtime.importer = Importer(runtime, history, store)
-            resources.push_async_callback(importer.async_stop)
-            resources.callback(runtime.async_listen(None, importer.async_review))
-            resources.callback(importer.async_follow_device())
+    importers = runtime.hass.data.setdefault(_IMPORTERS, {})
+    importer = importers[runtime] = Importer(runtime, history, store)
+
+    async def stop() -> None:
+        del importers[runtime]
+        await importer.async_stop()
+        if runtime.is_removed:
+            del store.meters[runtime.meter_id]
+        await store.async_save()
+
+    runtime.resources.push_async_callback(stop)
+    runtime.resources.callback(runtime.async_listen(None, importer.async_review))
+    runtime.resources.callback(importer.async_follow_device())
+
+
+def _withdraw_old_repairs(runtime: MeterRuntime) -> None:
+    """Withdraw what an earlier importer has left, and this one does not know of."""
+    importer, standing = importer_of(runtime), None
+    if importer and importer.memory.enabled:
+        if importer.obstacle:
+            standing = importer.obstacle.kind
+        elif importer.progress != 100:
+            return
+    issues.async_withdraw_others(runtime, "history_", standing)
 
 
 class Importer:
@@ -74,7 +92,7 @@ class Importer:
         self, runtime: MeterRuntime, history: History, store: ImportStore
     ) -> None:
         self.history = history
-        self.memory = store.meters[runtime.meter_id]
+        self.memory = store.meters.setdefault(runtime.meter_id, ImportMemory())
         history.notes = self.memory.notes
         self.progress: int | None = None
         self.imported_until: int | None = None

@@ -13,8 +13,8 @@ from homeassistant.helpers.translation import async_translate_state
 from homeassistant.helpers.typing import ConfigType
 import voluptuous as vol
 
-from .const import DOMAIN
-from .meters.quantities import TARIFF
+from ..const import DOMAIN
+from ..meters.quantities import TARIFF
 
 CONF_TARIFF: Final = "tariff"
 

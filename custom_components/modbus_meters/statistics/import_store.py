@@ -42,7 +42,7 @@ class ImportStore:
     async def async_load(self, meter_ids: Iterable[str]) -> None:
         """Load the memory of these meters, and forget that of removed ones."""
         stored = (await self._store.async_load() or {}).get("meters", {})
-        self.meters = {key: ImportMemory(**stored.get(key, {})) for key in meter_ids}
+        self.meters = {k: ImportMemory(**stored[k]) for k in meter_ids if k in stored}
         self._saved = self._contents()
 
     async def async_save(self) -> None:

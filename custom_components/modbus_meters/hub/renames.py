@@ -9,7 +9,7 @@ from homeassistant.core import Event, HomeAssistant, callback
 from homeassistant.helpers import entity_registry as er, issue_registry as ir
 from homeassistant.helpers.start import async_at_started
 
-from .const import DOMAIN
+from ..const import DOMAIN
 from .markup import plain
 
 ENTITY_RENAMED = "entity_renamed"

@@ -1,15 +1,14 @@
 """What a hub remembers of its meters across restarts."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from homeassistant.core import HomeAssistant, callback
 from homeassistant.helpers.storage import Store
 
-from .const import DOMAIN
-from .meters.counters import Step, Trusted
-from .statistics.book import Book
+from ..const import DOMAIN
+from ..meters.counters import Step, Trusted
 
 STORAGE_VERSION = 1
 # An older counter is as good a lower bound, so a flash card is not worn for it.
@@ -32,8 +31,8 @@ class HubStore:
 
     def __init__(self, hass: HomeAssistant, entry_id: str) -> None:
         self.meters: dict[str, MeterMemory] = {}
-        self.books: dict[str, Book] = {}
-        """By the unique id of a counter, also one of a removed meter."""
+        self.books: Callable[[], dict[str, Any]] = dict
+        """Gives the statistics' part of the file, which stays as it is without them."""
         self._store = Store[dict[str, Any]](
             hass, STORAGE_VERSION, f"{DOMAIN}.{entry_id}", atomic_writes=True
         )
@@ -42,8 +41,7 @@ class HubStore:
     async def async_load(self, meter_ids: Iterable[str]) -> None:
         """Load the memory of these meters, and forget that of removed ones."""
         contents = await self._store.async_load() or {}
-        for unique_id, book in contents.get("books", {}).items():
-            self.books[unique_id] = Book.from_stored(book)
+        self.books = contents.get("books", {}).copy
         stored = contents.get("meters", {})
         for meter_id in meter_ids:
             memory = self.meters[meter_id] = MeterMemory(**stored.get(meter_id, {}))
@@ -53,6 +51,16 @@ class HubStore:
             memory.steps = {
                 ref: [Step(*row) for row in rows] for ref, rows in memory.steps.items()
             }
+
+    def memory_of(self, meter_id: str) -> MeterMemory:
+        """Return a meter's memory, which is empty for a new one."""
+        return self.meters.setdefault(meter_id, MeterMemory())
+
+    @callback
+    def async_forget(self, meter_id: str) -> None:
+        """Drop the memory of a meter that was deleted."""
+        self.meters.pop(meter_id, None)
+        self.async_save_soon()
 
     @callback
     def async_save_later(self) -> None:
@@ -81,5 +89,5 @@ class HubStore:
         self._save_pending = False
         return {
             "meters": {key: asdict(memory) for key, memory in self.meters.items()},
-            "books": {key: asdict(book) for key, book in self.books.items()},
+            "books": self.books(),
         }

@@ -25,12 +25,11 @@ from modbus_connection import (
     ModbusUnit,
 )
 
+from ..bus.errors import PortError
+from ..bus.ports import SERIAL_ERRORS
+from ..bus.settings import Framing, LinkSettings, NetworkSettings, SerialSettings
+from ..const import DOMAIN
 from . import port_urls
-from .bus.errors import PortError
-from .bus.ports import SERIAL_ERRORS
-from .bus.settings import Framing, LinkSettings, NetworkSettings, SerialSettings
-from .const import DOMAIN
-from .entry_data import used_unit_ids
 from .errors import SharedConflictError, SharedUnavailableError
 
 NOBODY = 248
@@ -77,11 +76,10 @@ class SharedConnection:
             return await self.unit(NOBODY)
         return self._units[NOBODY]
 
-    async def hold_for(self, hub: ConfigEntry) -> None:
+    async def hold_for(self, hub: ConfigEntry, unit_id: int) -> None:
         """List a hub among the connection's users until it unloads."""
         await self.hold()
-        for unit_id in used_unit_ids(hub):
-            async_get_unit(self._hass, hub, self._params, unit_id)
+        async_get_unit(self._hass, hub, self._params, unit_id)
 
     async def unit(self, unit_id: int) -> ModbusUnit:
         """Return the way to an address."""

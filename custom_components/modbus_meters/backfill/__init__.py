@@ -1,1 +1,0 @@
-"""Imports the meters' own memory into Home Assistant's statistics."""

@@ -1,0 +1,1 @@
+"""A configured meter while it runs: its entry data, stored memory and repairs."""

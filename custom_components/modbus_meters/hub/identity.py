@@ -1,0 +1,58 @@
+"""Keeps what is stored of a running meter's identity up to date."""
+
+from contextlib import suppress
+import logging
+
+from ..bus.errors import BusError
+from ..meters import detection
+from ..meters.errors import MeterError
+from ..meters.meter import Profile
+from ..meters.probing import Probing
+from .entry_data import find_twin, meter_data
+from .runtime import MeterRuntime
+
+_LOGGER = logging.getLogger(__name__)
+
+
+async def async_watch(runtime: MeterRuntime) -> None:
+    """Check the identity once the meter answers, and log a serial number that goes."""
+    is_checked = missed_serial = False
+
+    async def polled() -> None:
+        nonlocal is_checked, missed_serial
+        misses_serial = runtime.poller.presence.verifier.misses_serial
+        if misses_serial and not missed_serial:
+            _LOGGER.warning(
+                "%s no longer gives its serial number, so another meter of its model "
+                "in its place would only be noticed by its counters",
+                runtime.name,
+            )
+        missed_serial = misses_serial
+        if not is_checked:
+            is_checked = True
+            with suppress(BusError, MeterError):
+                await _async_update(runtime)
+
+    runtime.after_poll.append(polled)
+
+
+async def _async_update(runtime: MeterRuntime) -> None:
+    """Store a serial number that was missing, and probe after a firmware update."""
+    meter, registers = runtime.meter, runtime.poller.registers
+    known, unit = meter.profile.identity, registers.unit
+    found = await meter.identify_again(Probing.through(registers, meter.heartbeat))
+    if not found or not known.is_same_meter(found):
+        return
+    found = found.completed_by(known)
+    hass, entry, subentry = runtime.hass, runtime.entry, runtime.subentry
+    if find_twin(hass, entry, unit.unit_id, found, but=subentry) and found.has_serial:
+        return
+    if found.firmware != known.firmware:
+        profile = await detection.probe(unit.scheduler, unit.unit_id, found)
+    elif found.serial_number != known.serial_number:
+        profile = Profile(found, meter.profile.features)
+    else:
+        return
+    if not runtime.is_removed:
+        data = subentry.data | meter_data(unit.unit_id, profile)
+        hass.config_entries.async_update_subentry(entry, subentry, data=data)

@@ -1,0 +1,29 @@
+"""What can keep a hub from its line."""
+
+from ..bus.errors import PortError
+from ..meters.errors import MeterError
+
+
+class SharedConflictError(PortError):
+    """The shared connection cannot have two sets of settings."""
+
+    def __init__(self) -> None:
+        super().__init__("another integration uses the port with other settings")
+
+
+class SharedUnavailableError(PortError):
+    """Home Assistant's Modbus integration cannot be loaded."""
+
+
+class NeedsOwnLinkError(MeterError):
+    """The shared connection cannot carry what this meter says."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__("needs_own_link", name=name)
+
+
+class UnfitGatewayError(MeterError):
+    """A Modbus TCP gateway cannot carry what this meter says."""
+
+    def __init__(self) -> None:
+        super().__init__("needs_transparent_gateway")

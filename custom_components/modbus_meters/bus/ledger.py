@@ -1,187 +1,253 @@
-"""Remembers which replies are still owed, so that none passes for another.
+"""Guarantees that no request is answered with a late or copied reply to another.
 
-A serial reply does not name its request, and cheap gateways stamp a late reply with
-the next transaction id. Its shape is all that identifies it.
+A serial reply does not name its request, and cheap gateways stamp a late one with the
+next transaction id. Its shape (address, function, size) is all there is to go by, and
+a refusal has the shape of every request of its function.
+
+A *debt* is a request whose reply may still come. A *doubted* reply is thrown away, and
+its request sent again. The rules, for each device on its own:
+
+1. A request becomes a debt if the device did not answer it, if its reply was doubted,
+   or if its reply was equal to the one before and so may have been a copy.
+2. A reply that fits another request's debt is doubted, and pays the oldest that it
+   fits. One that fits only its own request's is good, but pays nothing: of the two
+   replies, one may still come. A reply that nobody waits for pays, unless it is a copy.
+3. A reply that is equal to the one before is doubted, unless the request is the same.
+4. Requests wait while replies could come out of order: all that look like an unanswered
+   one, until that is overdue; and all others of a function, while one is to be sent
+   again or may be about to get its second reply.
+5. An overdue debt ends when the device sends good data of another shape, or at last by
+   its age. Data that fit an unanswered request of that age are doubted once.
+
+Equal replies are common on a sound line, so rules 2 and 3 have two exceptions. A reply
+is not taken for a copy if its request got the same last time, as unused counters do;
+nor is a refusal, unless it closely follows its like. So a copy can still pass as a
+refusal or as an unchanged value, and, rarely, when it follows a reply that was doubted.
 """
 
-from collections import defaultdict, deque
+from collections import defaultdict
 from collections.abc import Callable
 from enum import Enum, auto
 from typing import NamedTuple
 
 from .link import EXCEPTION_FLAG, Request, Timing, is_gateway_report
 
-OVERTAKING_TIME = 5.0
-"""For this long, a late reply may even come after the replies to later requests."""
-WRITE_OFF_TIME = 30.0
+OVERDUE_AFTER = 5.0
+"""Until then, a late reply may even come after the replies to later requests."""
+WRITE_OFF_AFTER = 25.0
+"""Counted from when a debt is overdue."""
 REFUSAL_COPY_TIME = 1.0
-"""Refusals are all alike, so only one that comes this soon is taken for a copy."""
 RETRY_TIME = 1.5
-"""For this long, a doubted request is the next of its kind to be sent."""
+"""For this long, a doubted request is the next of its function to be sent."""
 LAG_AFTER_LATE = 0.5
 LAG_AFTER_COPY = 0.1
 """After what may be a request's earlier reply, its latest has this long to begin."""
 MOST_DEBTS = 8
-KNOWN_REPLIES = 64
-
-
-class _Cause(Enum):
-    """Why a request's reply may still come."""
-
-    UNANSWERED = auto()
-    DOUBTED = auto()
-    """The reply that came may have been another request's."""
-    REPEATED = auto()
-    """The reply that came was like the one before it, and may have been a copy."""
-
-
-class _Debt(NamedTuple):
-    request: Request
-    since: float
-    cause: _Cause
-
-
-class _Heard(NamedTuple):
-    pdu: bytes = b""
-    during: Request | None = None
-    time: float = 0.0
-
-
-class _Account:
-    """The unanswered requests of one device, and the replies that it gave last."""
-
-    def __init__(self, timing: Callable[[], Timing]) -> None:
-        self._timing = timing
-        self.debts: deque[_Debt] = deque(maxlen=MOST_DEBTS)
-        self._last = _Heard()
-        self._known: dict[Request, bytes] = {}
-        self._reserved: tuple[Request, float] | None = None
-        """The only request of its function that may be sent, and until when."""
-
-    def suspect(self, request: Request, cause: _Cause, now: float) -> None:
-        """Keep one debt for a reply that has most likely come, and wait for none."""
-        self._drop(lambda d: d.request == request and d.cause is not _Cause.UNANSWERED)
-        self.debts.append(_Debt(request, now - OVERTAKING_TIME, cause))
-        if cause is _Cause.DOUBTED:
-            # Two requests that took turns would hand one doubt to and fro for ever.
-            self._reserved = (request, now + RETRY_TIME)
-
-    def safe_from(self, request: Request) -> float:
-        times = [
-            debt.since + OVERTAKING_TIME
-            for debt in self.debts
-            if debt.request.looks_like(request)
-        ]
-        if self._reserved:
-            owner, until = self._reserved
-            if owner != request and owner.pdu[0] == request.pdu[0]:
-                times.append(until)
-        return max(times, default=0.0)
-
-    def settle(self, pdu: bytes, now: float) -> None:
-        # A copy pays nothing: the reply that is owed may still come.
-        if pdu != self._last.pdu and (fitting := self._fitting(pdu)):
-            self.debts.remove(fitting[0])
-        self._last = _Heard(pdu, None, now)
-
-    def claim(self, request: Request, pdu: bytes, now: float) -> bool:
-        last, self._reserved = self._last, None
-        is_old = self._write_off(pdu, now)
-        # Where a mix-up would change nothing, the suspicion passes to this request.
-        harmless = _is_refusal(pdu) or pdu == self._known.get(request)
-        passed_on = harmless and self._drop(
-            lambda debt: (
-                debt.cause is _Cause.REPEATED and debt.request.is_answered_by(pdu)
-            )
-        )
-        sure = not (is_old or self._is_copy(request, pdu, now)) and self._is_own(
-            request, pdu, now
-        )
-        self._last = _Heard(pdu, request, now)
-        if not sure:
-            return False
-        self._known.pop(request, None)
-        self._known[request] = pdu
-        if len(self._known) > KNOWN_REPLIES:
-            del self._known[next(iter(self._known))]
-        maybe_late = any(d.cause is _Cause.UNANSWERED for d in self._fitting(pdu))
-        if maybe_late or pdu == last.pdu:
-            lag = LAG_AFTER_LATE if maybe_late else LAG_AFTER_COPY
-            self._reserved = (request, now + lag + self._timing().byte * len(pdu))
-        if passed_on or pdu == last.pdu:
-            self.suspect(request, _Cause.REPEATED, now)
-        return True
-
-    def _write_off(self, pdu: bytes, now: float) -> bool:
-        """Give up old debts, and return whether a reply with data may pay one."""
-        old = [debt for debt in self.debts if now - debt.since > WRITE_OFF_TIME]
-        self._drop(old.__contains__)
-        return not _is_refusal(pdu) and any(
-            debt.cause is _Cause.UNANSWERED and debt.request.is_answered_by(pdu)
-            for debt in old
-        )
-
-    def _is_copy(self, request: Request, pdu: bytes, now: float) -> bool:
-        return (
-            pdu == self._last.pdu
-            and request != self._last.during
-            and not (_is_refusal(pdu) and now - self._last.time > REFUSAL_COPY_TIME)
-            # Two blocks of unused counters are alike at every poll.
-            and pdu != self._known.get(request)
-        )
-
-    def _is_own(self, request: Request, pdu: bytes, now: float) -> bool:
-        fitting = self._fitting(pdu)
-        if any(debt.request.pdu != request.pdu for debt in fitting):
-            self.debts.remove(fitting[0])
-            return False
-        # The device has moved on, so older replies are lost. The same request's
-        # stays owed: this reply may have been it, with ours still to come.
-        if not _is_refusal(pdu):
-            overtaken = now - OVERTAKING_TIME
-            self._drop(lambda debt: debt.since <= overtaken and debt not in fitting)
-        return True
-
-    def _fitting(self, pdu: bytes) -> list[_Debt]:
-        return [debt for debt in self.debts if debt.request.is_answered_by(pdu)]
-
-    def _drop(self, is_void: Callable[[_Debt], bool]) -> bool:
-        void = list(filter(is_void, self.debts))
-        for debt in void:
-            self.debts.remove(debt)
-        return bool(void)
+USUAL_REPLIES = 64
 
 
 class Ledger:
-    """What each device on a line may still send."""
+    """What each device on a line may still send. Times are the event loop's."""
 
     def __init__(self, timing: Callable[[], Timing]) -> None:
         self._accounts = defaultdict[int, _Account](lambda: _Account(timing))
 
-    def owe(self, request: Request, now: float) -> None:
-        """Note that a request's reply may still come."""
-        debt = _Debt(request, now, _Cause.UNANSWERED)
-        self._accounts[request.unit_id].debts.append(debt)
-
-    def owe_unless_paid(self, request: Request, now: float) -> None:
-        """Note a request whose reply has most likely come, but was doubted."""
-        self._accounts[request.unit_id].suspect(request, _Cause.DOUBTED, now)
-
     def safe_from(self, request: Request) -> float:
-        """Return when no overtaken reply can be mistaken for this request's."""
+        """Return the time before which a request must not be sent."""
         return self._accounts[request.unit_id].safe_from(request)
 
-    def settle(self, unit_id: int, pdu: bytes, now: float) -> None:
-        """Book a reply that nobody waits for."""
-        self._accounts[unit_id].settle(pdu, now)
-
     def claim(self, request: Request, pdu: bytes, now: float) -> bool:
-        """Book a reply of the right shape; return whether it is surely ours."""
+        """Book a reply of the right shape; return whether it is good, not doubted."""
         if is_gateway_report(pdu):
             # The gateway has given up, but the device may still answer.
             self.owe(request, now)
             return True
         return self._accounts[request.unit_id].claim(request, pdu, now)
+
+    def settle(self, unit_id: int, pdu: bytes, now: float) -> None:
+        """Book a reply that nobody waits for."""
+        self._accounts[unit_id].settle(pdu, now)
+
+    def owe(self, request: Request, now: float) -> None:
+        """Book a request that ended without a reply."""
+        self._accounts[request.unit_id].owe(request, _Cause.UNANSWERED, now)
+
+    def owe_unless_paid(self, request: Request, now: float) -> None:
+        """Book a request that ended with a doubted reply."""
+        account = self._accounts[request.unit_id]
+        account.owe(request, _Cause.DOUBTED, now)
+        # Two requests that took turns would hand one doubt to and fro for ever.
+        account.reserve(request, now + RETRY_TIME)
+
+
+class _Cause(Enum):
+    UNANSWERED = auto()
+    DOUBTED = auto()
+    MAYBE_COPY = auto()
+
+
+class _Debt(NamedTuple):
+    request: Request
+    cause: _Cause
+    overdue_from: float
+
+
+class _Heard(NamedTuple):
+    pdu: bytes
+    during: Request | None
+    time: float
+
+
+class _Reservation(NamedTuple):
+    """The only request of its function that may be sent."""
+
+    request: Request
+    until: float
+
+
+_NOTHING_HEARD = _Heard(b"", None, 0.0)
+
+
+class _Account:
+    """One device's debts and replies. A search opens one for every address."""
+
+    __slots__ = ("_debts", "_last", "_reservation", "_timing", "_usual")
+
+    def __init__(self, timing: Callable[[], Timing]) -> None:
+        self._timing = timing
+        self._debts: list[_Debt] = []
+        self._last = _NOTHING_HEARD
+        self._usual: dict[Request, bytes] = {}
+        """The last good reply to each of the latest requests."""
+        self._reservation: _Reservation | None = None
+
+    def owe(self, request: Request, cause: _Cause, now: float) -> None:
+        """Add a debt (rule 1)."""
+        if cause is _Cause.UNANSWERED:
+            self._debts.append(_Debt(request, cause, now + OVERDUE_AFTER))
+        else:
+            # Its reply has most likely come: one debt is enough, and nobody waits.
+            self._end(
+                lambda debt: (
+                    debt.request == request and debt.cause is not _Cause.UNANSWERED
+                )
+            )
+            self._debts.append(_Debt(request, cause, now))
+        del self._debts[:-MOST_DEBTS]
+
+    def reserve(self, request: Request, until: float) -> None:
+        """Hold back the other requests of a function, at most until the next claim."""
+        self._reservation = _Reservation(request, until)
+
+    def safe_from(self, request: Request) -> float:
+        """Return until when a request waits (rule 4)."""
+        times = [d.overdue_from for d in self._debts if d.request.looks_like(request)]
+        if self._reservation:
+            owner, until = self._reservation
+            if owner != request and owner.pdu[0] == request.pdu[0]:
+                times.append(until)
+        return max(times, default=0.0)
+
+    def settle(self, pdu: bytes, now: float) -> None:
+        """Let a reply that nobody waits for pay (rule 2)."""
+        if pdu != self._last.pdu and (fitting := self._fitting(pdu)):
+            self._debts.remove(fitting[0])
+        self._last = _Heard(pdu, None, now)
+
+    def claim(self, request: Request, pdu: bytes, now: float) -> bool:
+        """Return whether a reply is good."""
+        before, self._last = self._last, _Heard(pdu, request, now)
+        self._reservation = None
+        may_be_ancient = self._write_off(pdu, now)
+        takes_over = self._excuse_copies(request, pdu)
+        if (
+            may_be_ancient
+            or self._may_be_copy(request, pdu, before, now)
+            or self._pays_another(request, pdu)
+        ):
+            return False
+
+        self._end_overdue(pdu, now)
+        self._remember(request, pdu)
+        is_repeat = pdu == before.pdu
+        self._await_second_reply(request, pdu, now, is_repeat=is_repeat)
+        if is_repeat or takes_over:
+            self.owe(request, _Cause.MAYBE_COPY, now)
+        return True
+
+    def _pays_another(self, request: Request, pdu: bytes) -> bool:
+        """Pay a debt if the reply may be another request's (rule 2)."""
+        fitting = self._fitting(pdu)
+        if all(debt.request.pdu == request.pdu for debt in fitting):
+            return False
+        self._debts.remove(fitting[0])
+        return True
+
+    def _may_be_copy(
+        self, request: Request, pdu: bytes, before: _Heard, now: float
+    ) -> bool:
+        """Return whether a reply may be a copy of another request's (rule 3)."""
+        if pdu != before.pdu or request == before.during:
+            return False
+        is_new_refusal = _is_refusal(pdu) and now - before.time > REFUSAL_COPY_TIME
+        return not is_new_refusal and pdu != self._usual.get(request)
+
+    def _excuse_copies(self, request: Request, pdu: bytes) -> bool:
+        """Apply the two exceptions to debts that stem from equal replies alone.
+
+        Return whether any has ended; this request then becomes the debt in its place.
+        """
+        is_exception = _is_refusal(pdu) or pdu == self._usual.get(request)
+        return is_exception and self._end(
+            lambda debt: (
+                debt.cause is _Cause.MAYBE_COPY and debt.request.is_answered_by(pdu)
+            )
+        )
+
+    def _await_second_reply(
+        self, request: Request, pdu: bytes, now: float, *, is_repeat: bool
+    ) -> None:
+        """Keep the device free if a good reply may be an earlier one (rule 4)."""
+        is_late = any(debt.cause is _Cause.UNANSWERED for debt in self._fitting(pdu))
+        if is_late or is_repeat:
+            lag = LAG_AFTER_LATE if is_late else LAG_AFTER_COPY
+            self.reserve(request, now + lag + self._timing().byte * len(pdu))
+
+    def _end_overdue(self, pdu: bytes, now: float) -> None:
+        """End the debts that a good reply shows to be lost (rule 5)."""
+        # A refusal may be a gateway's own, and so shows nothing.
+        if not _is_refusal(pdu):
+            self._end(
+                lambda debt: (
+                    debt.overdue_from <= now and not debt.request.is_answered_by(pdu)
+                )
+            )
+
+    def _write_off(self, pdu: bytes, now: float) -> bool:
+        """End debts by their age; return whether to doubt a reply for it (rule 5)."""
+        old = [d for d in self._debts if now - d.overdue_from > WRITE_OFF_AFTER]
+        self._end(old.__contains__)
+        # A HAN port may be silent for longer than this after each refusal. If that
+        # refusal were doubted, none would ever be good.
+        return not _is_refusal(pdu) and any(
+            debt.cause is _Cause.UNANSWERED and debt.request.is_answered_by(pdu)
+            for debt in old
+        )
+
+    def _remember(self, request: Request, pdu: bytes) -> None:
+        self._usual.pop(request, None)
+        self._usual[request] = pdu
+        if len(self._usual) > USUAL_REPLIES:
+            del self._usual[next(iter(self._usual))]
+
+    def _fitting(self, pdu: bytes) -> list[_Debt]:
+        return [debt for debt in self._debts if debt.request.is_answered_by(pdu)]
+
+    def _end(self, has_ended: Callable[[_Debt], bool]) -> bool:
+        """Remove some debts, and return whether there were any."""
+        count = len(self._debts)
+        self._debts = [debt for debt in self._debts if not has_ended(debt)]
+        return len(self._debts) < count
 
 
 def _is_refusal(pdu: bytes) -> bool:

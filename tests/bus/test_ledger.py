@@ -1,6 +1,7 @@
 """For each clause of the ledger's rules, a line on which it is needed."""
 
 import asyncio
+from contextlib import suppress
 from dataclasses import replace
 import tracemalloc
 
@@ -78,6 +79,14 @@ class TestWhatBecomesADebt:
         wired = await bench()
         spoil(wired, Fault.DUPLICATED_AFTER_NEXT, Fault.LATE_AFTER_NEXT)
         assert [await wired.read(at) for at in (10, 10, 20)] == [10, 10, 20]
+
+    async def test_a_request_whose_refusal_may_be_a_minute_old(self, bench):
+        wired = await bench()
+        await miss(wired, REFUSED_FROM, Fault.LATE_AFTER_NEXT)
+        await asyncio.sleep(60)
+        with suppress(RefusedError):
+            assert await wired.read(10) == 10
+        assert await wired.read(20) == 20
 
     async def test_possible_copies_count_once_and_keep_nobody_waiting(self, bench):
         wired = await bench(devices=[Device(changing=False)])

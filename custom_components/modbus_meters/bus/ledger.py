@@ -4,11 +4,12 @@ A serial reply does not name its request, and cheap gateways stamp a late one wi
 next transaction id. Its shape (address, function, size) is all there is to go by, and
 a refusal has the shape of every request of its function.
 
-A *debt* is a request whose reply may still come. A *doubted* reply is thrown away, and
-its request sent again. The rules, for each device on its own:
+A *debt* is a request whose reply may still come. It is *overdue* once that reply is not
+expected out of order any more. A *doubted* reply is thrown away, and its request sent
+again. The rules, for each device on its own:
 
 1. A request becomes a debt if the device did not answer it, if its reply was doubted,
-   or if its reply was equal to the one before and so may have been a copy.
+   or if its reply was good but may have been an earlier one, as when equal to the last.
 2. A reply that fits another request's debt is doubted, and pays the oldest that it
    fits. One that fits only its own request's is good, but pays nothing: of the two
    replies, one may still come. A reply that nobody waits for pays, unless it is a copy.
@@ -17,12 +18,15 @@ its request sent again. The rules, for each device on its own:
    one, until that is overdue; and all others of a function, while one is to be sent
    again or may be about to get its second reply.
 5. An overdue debt ends when the device sends good data of another shape, or at last by
-   its age. Data that fit an unanswered request of that age are doubted once.
+   its age. If a reply then fits an unanswered request, it is doubted, unless a refusal.
 
 Equal replies are common on a sound line, so rules 2 and 3 have two exceptions. A reply
 is not taken for a copy if its request got the same last time, as unused counters do;
-nor is a refusal, unless it closely follows its like. So a copy can still pass as a
-refusal or as an unchanged value, and, rarely, when it follows a reply that was doubted.
+nor is a refusal, unless it closely follows its like.
+
+The limits: an old reply can still pass as a refusal or as an unchanged value. Other
+data pass only if they come after their debt has ended, or through several faults at
+once, as in a reply that is both late and of the wrong size.
 """
 
 from collections import defaultdict
@@ -83,7 +87,8 @@ class Ledger:
 class _Cause(Enum):
     UNANSWERED = auto()
     DOUBTED = auto()
-    MAYBE_COPY = auto()
+    UNSURE = auto()
+    """Its reply was taken as good, but may have been an earlier one."""
 
 
 class _Debt(NamedTuple):
@@ -159,9 +164,11 @@ class _Account:
         before, self._last = self._last, _Heard(pdu, request, now)
         self._reservation = None
         may_be_ancient = self._write_off(pdu, now)
-        takes_over = self._excuse_copies(request, pdu)
+        takes_over = self._excuse_unsure(request, pdu)
         if (
-            may_be_ancient
+            # A HAN port may be silent after each refusal until its debts are written
+            # off. If that refusal were doubted, none would ever be good.
+            (may_be_ancient and not _is_refusal(pdu))
             or self._may_be_copy(request, pdu, before, now)
             or self._pays_another(request, pdu)
         ):
@@ -171,8 +178,8 @@ class _Account:
         self._remember(request, pdu)
         is_repeat = pdu == before.pdu
         self._await_second_reply(request, pdu, now, is_repeat=is_repeat)
-        if is_repeat or takes_over:
-            self.owe(request, _Cause.MAYBE_COPY, now)
+        if is_repeat or takes_over or may_be_ancient:
+            self.owe(request, _Cause.UNSURE, now)
         return True
 
     def _pays_another(self, request: Request, pdu: bytes) -> bool:
@@ -192,15 +199,15 @@ class _Account:
         is_new_refusal = _is_refusal(pdu) and now - before.time > REFUSAL_COPY_TIME
         return not is_new_refusal and pdu != self._usual.get(request)
 
-    def _excuse_copies(self, request: Request, pdu: bytes) -> bool:
-        """Apply the two exceptions to debts that stem from equal replies alone.
+    def _excuse_unsure(self, request: Request, pdu: bytes) -> bool:
+        """Apply the two exceptions to the debts of requests that had a good reply.
 
         Return whether any has ended; this request then becomes the debt in its place.
         """
         is_exception = _is_refusal(pdu) or pdu == self._usual.get(request)
         return is_exception and self._end(
             lambda debt: (
-                debt.cause is _Cause.MAYBE_COPY and debt.request.is_answered_by(pdu)
+                debt.cause is _Cause.UNSURE and debt.request.is_answered_by(pdu)
             )
         )
 
@@ -224,12 +231,10 @@ class _Account:
             )
 
     def _write_off(self, pdu: bytes, now: float) -> bool:
-        """End debts by their age; return whether to doubt a reply for it (rule 5)."""
+        """End debts by their age; return whether a reply may be for one (rule 5)."""
         old = [d for d in self._debts if now - d.overdue_from > WRITE_OFF_AFTER]
         self._end(old.__contains__)
-        # A HAN port may be silent for longer than this after each refusal. If that
-        # refusal were doubted, none would ever be good.
-        return not _is_refusal(pdu) and any(
+        return any(
             debt.cause is _Cause.UNANSWERED and debt.request.is_answered_by(pdu)
             for debt in old
         )

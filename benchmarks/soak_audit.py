@@ -9,7 +9,7 @@ import struct
 import time
 from typing import Any, NamedTuple
 
-from custom_components.modbus_meters.meters.codecs import Span
+from custom_components.modbus_meters.meters.codecs import Coarse, Span
 from custom_components.modbus_meters.meters.errors import ImplausibleError
 from custom_components.modbus_meters.meters.fields import (
     COUNTER_KINDS,
@@ -122,7 +122,9 @@ class Audit:
         spans = field.source.spans
         newest = [[next(self._bytes(field, span), b"")] for span in spans]
         yield from _decodings(field, newest)
-        yield from _decodings(field, [set(self._bytes(field, span)) for span in spans])
+        recent = [set(self._bytes(field, span)) for span in spans]
+        yield from _decodings(field, recent)
+        yield from _stand_ins(field, recent)
 
     def _bytes(self, field: Field, span: Span) -> Iterator[bytes]:
         age = LIVE_AGE if field.quantity.pace is Pace.LIVE else OTHER_AGE
@@ -162,10 +164,23 @@ def _decodings(field: Field, choices: list[Any]) -> Iterator[Any]:
                 yield field.decode(dict(zip(field.source.spans, parts, strict=True)))
 
 
+def _stand_ins(field: Field, choices: list[set[bytes]]) -> Iterator[Coarse]:
+    """Yield what a counter's coarse register said, should the fine one be lost."""
+    for parts in product(*({b"", *choice} for choice in choices)):
+        raw = {
+            s: part for s, part in zip(field.source.spans, parts, strict=True) if part
+        }
+        with suppress(ImplausibleError, KeyError):
+            if isinstance(value := field.decode(raw), Coarse):
+                yield value
+
+
 def _agrees(field: Field, value: Any, true: Any, held: bool) -> bool:
     """Compare values; a counter goes on past its register's end."""
     if value == true or None in (value, true):
         return bool(value == true)
     slack = STEP_BACK if held else 1e-4
+    # A fine value stays while a coarse reading is that same value, rounded down.
+    above = true.step if held and isinstance(true, Coarse) else slack
     wraps = field.wraps_at or ((math.inf,) if held else ())
-    return any(abs(math.remainder(value - true, wrap)) < slack for wrap in wraps)
+    return any(-slack < math.remainder(value - true, wrap) < above for wrap in wraps)

@@ -10,7 +10,7 @@ import time
 
 from .report import run, table
 
-PARTS = ("refresh", "saturated", "dead", "cpu", "scale")
+PARTS = ("refresh", "saturated", "dead", "hub", "cpu", "scale")
 
 
 def main() -> None:
@@ -41,7 +41,7 @@ def main() -> None:
         verdicts += report.verdicts
         seconds, load = time.monotonic() - start, os.getloadavg()[0]
         print(f"\n{part}: {seconds:.0f} s, load average {load:.2f}\n")
-        print(table(report.details), flush=True)
+        print(*map(table, report.tables), sep="\n\n", flush=True)
     print()
     print(table([("", "Target", "Measured", ""), *(each.cells for each in verdicts)]))
 

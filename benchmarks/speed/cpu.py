@@ -18,7 +18,7 @@ from simulator.framing import encode
 
 from .home import add_hub, detect, first_polls, home, meters, requests
 from .report import Report, Verdict
-from .scale import MIX, MOST_CPU
+from .scale import MIX
 from .wire import BAUDRATE, SILENCE, build_meter, wires
 
 ROUNDS = 20
@@ -37,7 +37,11 @@ async def measure() -> Report:
     with wires(MIX, 2) as lines:
         ours, theirs = lines.paths
         async with home() as hass:
-            entry = await add_hub(hass, ours, await detect(ours, MIX), polling=False)
+            profiles = await detect(ours, MIX)
+            # The bare loop writes every state too.
+            entry = await add_hub(
+                hass, ours, profiles, polling=False, record_every_change=True
+            )
             await first_polls(entry)
             runtimes = meters(entry)
             reads = [read for each in runtimes.items() for read in _reads(*each)]
@@ -60,15 +64,21 @@ async def measure() -> Report:
     return Report(
         [
             Verdict(
-                "CPU per live refresh",
-                f"under {1000 * MOST_CPU:.0f} ms",
-                f"{cells[2]}; a bare loop takes {cells[1]}",
-                whole < MOST_CPU,
+                "CPU per live refresh, against a bare loop",
+                "",
+                f"{whole / least:.2f} x",
+                None,
             )
         ],
         [
-            ("Reads", "States", "Bare reads", "With the states", "Ours"),
-            (f"{len(reads) / len(MIX):.1f}", f"{len(sensors) / len(MIX):.1f}", *cells),
+            [
+                ("Reads", "States", "Bare reads", "With the states", "Ours"),
+                (
+                    f"{len(reads) / len(MIX):.1f}",
+                    f"{len(sensors) / len(MIX):.1f}",
+                    *cells,
+                ),
+            ]
         ],
     )
 

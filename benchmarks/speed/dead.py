@@ -8,12 +8,11 @@ from homeassistant.const import STATE_UNAVAILABLE
 
 from custom_components.modbus_meters.meters.fields import Pace
 from simulator.line import Exchange, Line
-from simulator.ports import PtyPort
-from tests.warp import START, warp
 
-from .home import add_hub, detect, entity_id, first_polls, home, meters, requests, until
+from .home import add_hub, detect, entity_id, first_polls, meters, requests, until
 from .report import Report, Verdict
-from .wire import build_lines, mixed
+from .virtual import installation, virtual_time
+from .wire import build_meter, mixed
 
 METERS = 8
 DEAD = 1
@@ -27,12 +26,12 @@ async def measure() -> Report:
     """Cut a meter's power on a saturated line, and bring it back at the worst time."""
     families = mixed(METERS)
     loop = asyncio.get_running_loop()
-    with warp(loop, START):
-        (line,) = build_lines(families)
-        meter = line.meters[DEAD - 1]
-        async with PtyPort(line) as port, home() as hass:
-            profiles = await detect(port.path, families)
-            entry = await add_hub(hass, port.path, profiles, scan_interval=1)
+    with virtual_time():
+        simulated = [build_meter(f, at, at) for at, f in enumerate(families, 1)]
+        meter = simulated[DEAD - 1]
+        async with installation(simulated) as (hass, line, path):
+            profiles = await detect(path, families)
+            entry = await add_hub(hass, path, profiles, scan_interval=1)
             await first_polls(entry)
             runtime = meters(entry)[DEAD]
             fields = next(iter(requests(runtime, Pace.LIVE).values()))
@@ -46,7 +45,6 @@ async def measure() -> Report:
             returned = loop.time()
             await until(lambda: not hass.states.is_state(sensor, STATE_UNAVAILABLE))
             noticed = loop.time() - returned
-            await hass.config_entries.async_unload(entry.entry_id)
     # Whole periods, from one attempt to another.
     attempts = [index for index, each in enumerate(steady) if each.unit == DEAD]
     steady = steady[attempts[0] : attempts[-1] + 1]
@@ -68,8 +66,10 @@ async def measure() -> Report:
             ),
         ],
         [
-            (f"Line lost in the first {FIRST_MINUTES} s", "Then one attempt every"),
-            (f"{first:.1f} s", f"{period / (len(attempts) - 1):.1f} s"),
+            [
+                (f"Line lost in the first {FIRST_MINUTES} s", "Then one attempt every"),
+                (f"{first:.1f} s", f"{period / (len(attempts) - 1):.1f} s"),
+            ]
         ],
     )
 

@@ -1,4 +1,4 @@
-"""A real Home Assistant core in this process, with no web server and no recorder."""
+"""A real Home Assistant core in this process, with no web server."""
 
 import asyncio
 from collections.abc import AsyncIterator, Callable, Sequence
@@ -13,12 +13,12 @@ from unittest.mock import Mock
 
 from homeassistant import bootstrap, loader
 from homeassistant.config_entries import SOURCE_USER, ConfigEntries, ConfigEntry
-from homeassistant.core import HomeAssistant
+from homeassistant.core import HomeAssistant, State
 from homeassistant.helpers import entity_registry as er
 
 from custom_components.modbus_meters.bus.pymodbus_link import PymodbusLink
 from custom_components.modbus_meters.bus.scheduler import Scheduler
-from custom_components.modbus_meters.const import DOMAIN
+from custom_components.modbus_meters.const import CONF_RECORD_EVERY_CHANGE, DOMAIN
 from custom_components.modbus_meters.coordinator import HubEntry
 from custom_components.modbus_meters.hub.entry_data import new_subentry
 from custom_components.modbus_meters.hub.runtime import MeterRuntime
@@ -92,6 +92,7 @@ async def add_hub(
     profiles: Sequence[Profile],
     *,
     polling: bool = True,
+    record_every_change: bool = False,
     **options: int,
 ) -> HubEntry:
     """Set up a hub as it would be stored, with its meters from address 1 up."""
@@ -100,7 +101,7 @@ async def add_hub(
         discovery_keys=MappingProxyType({}),
         domain=DOMAIN,
         minor_version=1,
-        options=options,
+        options={CONF_RECORD_EVERY_CHANGE: record_every_change, **options},
         pref_disable_polling=not polling,
         source=SOURCE_USER,
         subentries_data=[
@@ -132,11 +133,11 @@ async def first_polls(*entries: HubEntry) -> None:
     )
 
 
-async def until(condition: Callable[[], object]) -> None:
+async def until(condition: Callable[[], object], interval: float = 0.1) -> None:
     """Wait for something that nothing announces."""
     async with asyncio.timeout(PATIENCE):
         while not condition():  # noqa: ASYNC110
-            await asyncio.sleep(0.1)
+            await asyncio.sleep(interval)
 
 
 def entity_id(runtime: MeterRuntime, field: Field, domain: str = "sensor") -> str:
@@ -144,6 +145,16 @@ def entity_id(runtime: MeterRuntime, field: Field, domain: str = "sensor") -> st
     unique_id = runtime.unique_id(field.quantity)
     registry = er.async_get(runtime.hass)
     return registry.async_get_entity_id(domain, DOMAIN, unique_id) or ""
+
+
+def sensors(runtime: MeterRuntime) -> dict[Field, State]:
+    """Return the states of a meter's enabled sensors."""
+    return {
+        field: state
+        for field in runtime.meter.fields
+        if (sensor := entity_id(runtime, field))
+        and (state := runtime.hass.states.get(sensor))
+    }
 
 
 def requests(runtime: MeterRuntime, pace: Pace) -> dict[bytes, tuple[Field, ...]]:

@@ -8,7 +8,6 @@ from statistics import median
 import time
 
 from homeassistant.helpers import entity_registry as er
-from homeassistant.setup import async_setup_component
 from modbus_connection import ModbusSerialParams
 from modbus_connection.model import ManualComponent
 from modbus_connection.model.fields import RawField
@@ -19,6 +18,7 @@ from custom_components.modbus_meters.hub.runtime import MeterRuntime
 from custom_components.modbus_meters.meters.fields import Pace
 from simulator.line import Exchange
 
+from .core_modbus import CORE_WAIT_MS, start_core_modbus, usual_wait
 from .floor import floor
 from .home import add_hub, detect, entity_id, first_polls, home, meters, requests
 from .report import Report, Verdict, ms
@@ -30,8 +30,6 @@ TIMER_RESOLUTION = 0.001
 """Two masters that send the same requests differ by this much from run to run."""
 MEASURING_TIME = 2.0
 FEWEST_REFRESHES = 3
-CORE_WAIT_MS = 30
-"""Core's default between requests on a serial line."""
 SHORTEST_WAIT_MS = 4
 """The least that keeps the line's silence."""
 
@@ -63,8 +61,8 @@ async def measure() -> Report:
                 continue
             for case in (everyday, everything):
                 case.planner = await _block_planner(line, case)
-            pause = round(1000 * build_meter(family).pause)
-            everything.core = await _core(line, everything, max(CORE_WAIT_MS, pause))
+            wait = usual_wait(build_meter(family))
+            everything.core = await _core(line, everything, wait)
             if family == "hager":
                 everything.tuned_core = await _core(line, everything, SHORTEST_WAIT_MS)
     return _report(cases)
@@ -73,7 +71,13 @@ async def measure() -> Report:
 async def _ours(line: Wires, family: str) -> tuple[_Case, _Case]:
     path = line.paths[0]
     async with home() as hass:
-        entry = await add_hub(hass, path, await detect(path, [family]), polling=False)
+        entry = await add_hub(
+            hass,
+            path,
+            await detect(path, [family]),
+            polling=False,
+            record_every_change=True,
+        )
         await first_polls(entry)
         everyday = await _our_case(line, meters(entry)[1], "default")
         for field in meters(entry)[1].meter.readings:
@@ -124,33 +128,20 @@ async def _block_planner(line: Wires, case: _Case) -> float:
 
 
 async def _core(line: Wires, case: _Case, wait_ms: int) -> float:
-    hub = {
-        "name": "line",
-        "type": "serial",
-        "port": line.paths[0],
-        "baudrate": BAUDRATE,
-        "bytesize": 8,
-        "method": "rtu",
-        "parity": "N",
-        "stopbits": 1,
-        "message_wait_milliseconds": wait_ms,
-        "sensors": [
-            {
-                "name": f"value {span.start} {len(span)}",
-                "device_address": 1,
-                "address": span.start,
-                "data_type": f"int{16 * len(span)}",
-                # Shorter than a sweep, so that its queue is never empty.
-                "scan_interval": 1,
-            }
-            for span in case.wanted
-        ],
-    }
+    yaml = [
+        {
+            "name": f"value {span.start} {len(span)}",
+            "address": span.start,
+            "data_type": f"int{16 * len(span)}",
+            # Shorter than a sweep, so that its queue is never empty.
+            "scan_interval": 1,
+        }
+        for span in case.wanted
+    ]
     log: list[Exchange] = []
     async with home() as hass:
         line.take_logs()
-        if not await async_setup_component(hass, "modbus", {"modbus": [hub]}):
-            raise LineError("core modbus refused its configuration")
+        await start_core_modbus(hass, line.paths[0], yaml, wait_ms)
         while len(log) <= (FEWEST_REFRESHES - 1) * len(case.wanted):
             await asyncio.sleep(1)
             log += line.take_logs()[0]
@@ -178,22 +169,28 @@ def _period(log: Sequence[Exchange]) -> float:
 
 
 def _report(cases: Sequence[_Case]) -> Report:
-    report = Report()
-    report.details.append(
-        ("Meter", "Values", "Floor", "Ours", "/ floor", "modbus-connection", "Core")
+    headings = (
+        "Meter",
+        "Values",
+        "Floor",
+        "Ours",
+        "/ floor",
+        "modbus-connection",
+        "Core",
     )
-    for case in cases:
-        report.details.append(
-            (
-                MODELS[case.family],
-                f"{case.entities}, {len(case.wanted)}",
-                ms(case.floor),
-                ms(case.ours),
-                f"{case.ours / case.floor:.3f}",
-                ms(case.planner) if case.planner else "cannot read it",
-                ms(case.core) if case.core else "",
-            )
+    rows = [
+        (
+            MODELS[case.family],
+            f"{case.entities}, {len(case.wanted)}",
+            ms(case.floor),
+            ms(case.ours),
+            f"{case.ours / case.floor:.3f}",
+            ms(case.planner) if case.planner else "cannot read it",
+            ms(case.core) if case.core else "",
         )
+        for case in cases
+    ]
+    report = Report(tables=[[headings, *rows]])
     for family, model in MODELS.items():
         ratio = max(case.ours / case.floor for case in cases if case.family == family)
         report.verdicts.append(

@@ -1,8 +1,11 @@
 """What a part of the benchmark hands back."""
 
 import asyncio
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from importlib import import_module
+
+type Table = Sequence[tuple[str, ...]]
 
 
 @dataclass(frozen=True, slots=True)
@@ -12,20 +15,22 @@ class Verdict:
     subject: str
     target: str
     figure: str
-    met: bool
+    met: bool | None
+    """None for a figure that has no target."""
 
     @property
     def cells(self) -> tuple[str, ...]:
         """Return its row of the table."""
-        return self.subject, self.target, self.figure, "met" if self.met else "MISSED"
+        outcome = {True: "met", False: "MISSED", None: ""}[self.met]
+        return self.subject, self.target, self.figure, outcome
 
 
 @dataclass(slots=True)
 class Report:
-    """Verdicts, and a table of the figures behind them, with its headings first."""
+    """Verdicts, and tables of the figures behind them, each with its headings first."""
 
     verdicts: list[Verdict] = field(default_factory=list)
-    details: list[tuple[str, ...]] = field(default_factory=list)
+    tables: list[Table] = field(default_factory=list)
 
 
 def run(part: str) -> Report:
@@ -34,7 +39,7 @@ def run(part: str) -> Report:
     return report
 
 
-def table(rows: list[tuple[str, ...]]) -> str:
+def table(rows: Table) -> str:
     """Return rows as a Markdown table that also reads well in a terminal."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     rule = tuple("-" * width for width in widths)

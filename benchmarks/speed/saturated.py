@@ -54,7 +54,10 @@ async def measure() -> Report:
         path = line.paths[0]
         async with home() as hass:
             profiles = await detect(path, families)
-            entry = await add_hub(hass, path, profiles, scan_interval=1)
+            # A state that is held back on purpose would say nothing of the delay.
+            entry = await add_hub(
+                hass, path, profiles, scan_interval=1, record_every_change=True
+            )
             await first_polls(entry)
             await asyncio.sleep(SETTLING_TIME)
             line.take_logs()
@@ -107,17 +110,19 @@ def _judge_sharing(log: Sequence[Exchange], runtimes: Meters) -> Report:
             ),
         ],
         [
-            ("Meter", "Reads", "Refreshes", "Longest wait", "For counters"),
-            *(
-                (
-                    f"{unit} {MODELS[runtime.meter.family]}",
-                    str(len(requests(runtime, Pace.LIVE))),
-                    str(len(live[unit])),
-                    f"{live_waits[unit]:.1f} s",
-                    f"{energy_waits[unit]:.1f} s",
-                )
-                for unit, runtime in runtimes.items()
-            ),
+            [
+                ("Meter", "Reads", "Refreshes", "Longest wait", "For counters"),
+                *(
+                    (
+                        f"{unit} {MODELS[runtime.meter.family]}",
+                        str(len(requests(runtime, Pace.LIVE))),
+                        str(len(live[unit])),
+                        f"{live_waits[unit]:.1f} s",
+                        f"{energy_waits[unit]:.1f} s",
+                    )
+                    for unit, runtime in runtimes.items()
+                ),
+            ]
         ],
     )
 

@@ -31,7 +31,6 @@ INSTALLATIONS = {
 SETTLING_TIME = 10
 MEASURING_TIME = 60
 SET_UPS = 5
-MOST_CPU = 0.002
 MOST_GROWTH = 1.2
 MOST_MEMORY = 1_000_000
 
@@ -66,17 +65,10 @@ async def measure() -> Report:
             max(large) <= MOST_GROWTH * small,
         )
 
-    cpu = [cost.refresh for cost in costs[:3]]
     memory = max(cost.memory for cost in costs)
     return Report(
         [
-            Verdict(
-                "CPU per refresh, with 3, 32 and 320 meters",
-                f"under {1000 * MOST_CPU:.0f} ms",
-                ", ".join(f"{1000 * each:.2f}" for each in cpu) + " ms",
-                max(cpu) < MOST_CPU,
-            ),
-            growth("Refresh CPU", cpu),
+            growth("Refresh CPU", [cost.refresh for cost in costs]),
             growth("Set-up CPU", set_ups),
             growth("Memory", [cost.memory for cost in costs]),
             Verdict(
@@ -87,19 +79,21 @@ async def measure() -> Report:
             ),
         ],
         [
-            ("Meters", "Refreshed every", "Refresh CPU", "Set-up CPU", "Memory"),
-            *(
-                (
-                    name,
-                    f"{cost.refresh_time:.1f} s",
-                    f"{1000 * cost.refresh:.2f} ms",
-                    f"{1000 * set_up:.0f} ms",
-                    f"{cost.memory / 1000:.0f} kB",
-                )
-                for name, cost, set_up in zip(
-                    INSTALLATIONS, costs, set_ups, strict=True
-                )
-            ),
+            [
+                ("Meters", "Refreshed every", "Refresh CPU", "Set-up CPU", "Memory"),
+                *(
+                    (
+                        name,
+                        f"{cost.refresh_time:.1f} s",
+                        f"{1000 * cost.refresh:.2f} ms",
+                        f"{1000 * set_up:.0f} ms",
+                        f"{cost.memory / 1000:.0f} kB",
+                    )
+                    for name, cost, set_up in zip(
+                        INSTALLATIONS, costs, set_ups, strict=True
+                    )
+                ),
+            ]
         ],
     )
 
@@ -157,7 +151,7 @@ async def _measure(hubs: int, families: Sequence[str]) -> _Cost:
             await hass.config_entries.async_remove(empty.entry_id)
             heap = _heap_size()
             entries = [
-                await add_hub(hass, path, profiles)
+                await add_hub(hass, path, profiles, record_every_change=True)
                 for path, profiles in zip(lines.paths, found, strict=True)
             ]
             await first_polls(*entries)

@@ -17,7 +17,7 @@ from simulator.families.hager import Hager
 from simulator.families.neris import Neris
 from simulator.families.socomec import Socomec
 from simulator.line import Exchange, Line, Violation
-from simulator.load import Phase, Sample
+from simulator.load import Load, Phase, Sample
 from simulator.meter import Meter
 from simulator.ports import PtyPort
 
@@ -52,7 +52,9 @@ def restless(now: float) -> Sample:
     return Sample(tuple(phases), between(49, 51))
 
 
-def build_meter(family: str, unit_id: int = 1, number: int = 1) -> Meter:
+def build_meter(
+    family: str, unit_id: int = 1, number: int = 1, load: Load = restless
+) -> Meter:
     """Return a three-phase meter with a serial number of its own."""
     build, serial = {
         "gavazzi": (Gavazzi, f"241{number:03}W"),
@@ -61,7 +63,7 @@ def build_meter(family: str, unit_id: int = 1, number: int = 1) -> Meter:
         "neris": (Neris, f"2104051{number:03}"),
         "eredes": (Eredes, f"2100123{number:03}"),
     }[family]
-    meter: Meter = build(serial=serial, unit_id=unit_id, load=restless)
+    meter: Meter = build(serial=serial, unit_id=unit_id, load=load)
     meter.add_energy(1_000_000)
     meter.reset_from_keypad()
     meter.add_energy(50_000)

@@ -8,7 +8,9 @@ from importlib import import_module
 import random
 
 # Lets Home Assistant's timers of the day follow the warp. It has to come first.
-from pytest_homeassistant_custom_component import patch_time  # noqa: F401
+from pytest_homeassistant_custom_component import (  # type: ignore[import-untyped]
+    patch_time,  # noqa: F401
+)
 
 # isort: split
 from homeassistant.core import HomeAssistant

@@ -8,7 +8,8 @@ from . import adding, recording, search
 async def measure() -> Report:
     """Search lines, add meters to a running hub, and record, in virtual time."""
     report = Report()
-    for part in (search, adding, recording):
+    for part in (search, adding):
         with virtual_time():
             await part.measure(report)
+    await recording.measure(report)
     return report

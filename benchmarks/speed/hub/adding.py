@@ -23,10 +23,11 @@ from ..wire import MODELS, build_meter, mixed
 from .dialog import GLANCE, add_meters
 
 RUNNING = 7
-PHASES = 8
-PERIOD = 63.125
-"""Between two additions. Eight of them fall evenly on the 5 s of the live polls, and
-on 22 of the 30 s of the counters'."""
+EIGHTH = RUNNING + 1
+PHASES = 16
+PERIOD = 62.1875
+"""Between two additions, which so fall evenly on the 5 s of the live polls, and all
+over the 30 s of the counters'."""
 AFTERMATH = 35
 """The other meters are watched for longer than a delayed reload would take."""
 LONGEST = 3
@@ -67,7 +68,7 @@ async def measure(report: Report) -> None:
 
 
 def _spread(times: Sequence[float]) -> str:
-    return f"median {median(times):.1f} s, worst {max(times):.1f} s"
+    return f"median {median(times):.2f} s, worst {max(times):.2f} s"
 
 
 async def _additions(family: str) -> list[_Addition]:
@@ -82,17 +83,14 @@ async def _additions(family: str) -> list[_Addition]:
         start = loop.time()
         for phase in range(1, PHASES + 1):
             await asyncio.sleep(start + phase * PERIOD - loop.time())
-            # A new address each time, of which the hub has learnt nothing.
-            unit_id = RUNNING + phase
-            line.meters.append(build_meter(family, unit_id, unit_id, SteadyLoad()))
-            additions.append(await _add(hass, hub, line, unit_id))
+            new = build_meter(family, EIGHTH, RUNNING + phase, SteadyLoad())
+            line.meters[RUNNING:] = [new]
+            additions.append(await _add(hass, hub, line))
             hass.config_entries.async_remove_subentry(hub, [*hub.subentries][-1])
     return additions
 
 
-async def _add(
-    hass: HomeAssistant, hub: HubEntry, line: Line, unit_id: int
-) -> _Addition:
+async def _add(hass: HomeAssistant, hub: HubEntry, line: Line) -> _Addition:
     others = {
         entity.entity_id
         for entity in er.async_entries_for_config_entry(
@@ -108,7 +106,7 @@ async def _add(
             changed.add(event.data["entity_id"])
 
     def is_shown() -> bool:
-        if not (runtime := meters(hub).get(RUNNING + 1)):
+        if not (runtime := meters(hub).get(EIGHTH)):
             return False
         states = [
             state.state
@@ -120,9 +118,9 @@ async def _add(
     stop = hass.bus.async_listen(EVENT_STATE_CHANGED, note)
     line.log.clear()
     start = hass.loop.time()
-    await add_meters(hass, hub, "manual", unit_id=unit_id)
+    await add_meters(hass, hub, "manual", unit_id=EIGHTH)
     added = hass.loop.time() - start
-    requests = sum(exchange.unit == unit_id for exchange in line.log)
+    requests = sum(exchange.unit == EIGHTH for exchange in line.log)
     await until(is_shown, GLANCE)
     shown = hass.loop.time() - start
     await asyncio.sleep(AFTERMATH)

@@ -2,10 +2,13 @@
 
 import asyncio
 from collections import Counter
+from collections.abc import Awaitable
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import closing
+import multiprocessing
 from random import Random
 import sqlite3
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, override
 
 from homeassistant.components import recorder
 from homeassistant.core import HomeAssistant
@@ -20,7 +23,7 @@ from simulator.meter import Meter
 from ..core_modbus import sensors_like, start_core_modbus, usual_wait
 from ..home import add_hub, detect, first_polls, meters, sensors
 from ..report import Report, Verdict
-from ..virtual import installation
+from ..virtual import installation, virtual_time
 from ..wire import MODELS, LineError, build_meter, is_useful, mixed
 
 VOLTAGE_NOISE = 0.3
@@ -39,6 +42,7 @@ class _Cost(NamedTuple):
     growth: float
     """In bytes a day."""
 
+    @override
     def __str__(self) -> str:
         return f"{self.rows:.2f} rows, {self.growth / 1e6:.1f} MB a day"
 
@@ -62,10 +66,12 @@ def steady(now: float) -> Sample:
 async def measure(report: Report) -> None:
     """Record each family by default, with every change, and through core `modbus`."""
     rows = [("Meter", "Live values", "Default", "Every change", "Core modbus")]
-    for family in mixed(4):
-        quiet, live, yaml = await _ours(family, record_every_change=False)
-        every, *_ = await _ours(family, record_every_change=True)
-        core = await _core(family, yaml)
+    families, loop = mixed(4), asyncio.get_running_loop()
+    with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
+        results = await asyncio.gather(
+            *(loop.run_in_executor(pool, _compare, family) for family in families)
+        )
+    for family, (live, quiet, every, core) in zip(families, results, strict=True):
         rows.append((MODELS[family], str(live), str(quiet), str(every), str(core)))
         report.verdicts.append(
             Verdict(
@@ -76,6 +82,22 @@ async def measure(report: Report) -> None:
             )
         )
     report.tables.append(rows)
+
+
+def _compare(family: str) -> tuple[int, _Cost, _Cost, _Cost]:
+    quiet, live, yaml = _on_new_loop(_ours(family, record_every_change=False))
+    every, *_ = _on_new_loop(_ours(family, record_every_change=True))
+    return live, quiet, every, _on_new_loop(_core(family, yaml))
+
+
+def _on_new_loop[T](work: Awaitable[T]) -> T:
+    """No recorder can compile statistics on a loop where Home Assistant has stopped."""
+
+    async def warped() -> T:
+        with virtual_time():
+            return await work
+
+    return asyncio.run(warped())
 
 
 def _meter(family: str) -> Meter:
@@ -129,6 +151,8 @@ async def _contents(hass: HomeAssistant) -> tuple[int, int]:
     """Return the database's rows of states, and its bytes."""
     await get_instance(hass).async_block_till_done()
     with closing(sqlite3.connect(hass.config.path(recorder.DEFAULT_DB_FILE))) as db:
+        if not db.execute("SELECT 1 FROM statistics_short_term").fetchone():
+            raise RuntimeError("the recorder compiles no statistics")
         rows, size = db.execute(
             "SELECT (SELECT count(*) FROM states), page_count * page_size"
             " FROM pragma_page_count, pragma_page_size"

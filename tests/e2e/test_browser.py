@@ -118,15 +118,18 @@ async def test_scanning_and_adding_the_meters(browser, site):
     dialog = browser.dialog
     await browser.choose("Search the line")
     await browser.sees("First address")
-    await dialog.get_by_role("spinbutton", name="Last address").fill("4")
+    await expect(dialog.get_by_role("spinbutton", name="Last address")).to_have_value(
+        "247"
+    )
     await browser.press("Submit")
     # A slow browser may miss the progress bar.
     await browser.sees(re.compile("Looking for meters|Meters found"))
-    await browser.sees("Meters found")
+    await browser.sees("Meters found so far")
     for title in TITLES:
         await expect(dialog.get_by_role("checkbox", name=title)).to_be_checked()
     await browser.photograph("scan", dialog.get_by_role("dialog"))
 
+    await dialog.get_by_text("Keep searching").click()
     await browser.press("Submit")
     await browser.sees("Success")
     await browser.press("Finish")

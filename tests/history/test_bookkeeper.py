@@ -41,36 +41,23 @@ async def fallen(site):
     return site
 
 
-@pytest.fixture
-def is_pending(fallen, hass_storage):
-    def look():
-        stored = hass_storage[f"modbus_meters.{fallen.entry.entry_id}"]
-        (memory,) = stored["data"]["meters"].values()
-        return TOTAL in memory["steps"]
-
-    assert look()
-    return look
-
-
-async def test_a_database_error_only_delays_it(fallen, is_pending, monkeypatch):
-    def locked(*args):
+async def test_a_database_error_only_delays_it(fallen, monkeypatch, caplog):
+    def locked(*args, **keywords):
         raise OperationalError("SELECT", {}, Exception("database is locked"))
 
     with monkeypatch.context() as patch:
-        patch.setattr(statistics, "get_last_short_term_statistics", locked)
+        patch.setattr(statistics, "get_metadata", locked)
         await next_statistics(fallen)
-    assert is_pending()
     assert await booked(fallen, TOTAL) == 6000
-    await fallen.run(35)
+    await next_statistics(fallen)
     assert await booked(fallen, TOTAL) == 0
-    assert not is_pending()
+    assert "ERROR" not in caplog.text
 
 
-async def test_a_fall_in_the_first_row(fallen, is_pending):
+async def test_a_fall_in_the_first_row(fallen):
     get_instance(fallen.hass).async_clear_statistics([fallen.entity_id(TOTAL)])
     await next_statistics(fallen)
     assert await booked(fallen, TOTAL) == 0
-    assert not is_pending()
 
 
 async def test_a_total_that_appears_in_the_first_row(site):
@@ -93,17 +80,19 @@ async def test_a_reset_in_the_first_row_keeps_what_came_before(site):
     assert await changes(site, "energy_import_partial") == [pytest.approx(0.1)]
 
 
-async def test_a_sensor_that_is_disabled_meanwhile(fallen, is_pending):
-    er.async_get(fallen.hass).async_update_entity(
-        fallen.entity_id(TOTAL), disabled_by=er.RegistryEntryDisabler.USER
-    )
-    await next_statistics(fallen)
-    assert not is_pending()
+async def test_a_sensor_that_is_disabled_meanwhile(fallen):
+    registry, entity_id = er.async_get(fallen.hass), fallen.entity_id(TOTAL)
+    for disabled_by in (er.RegistryEntryDisabler.USER, None):
+        registry.async_update_entity(entity_id, disabled_by=disabled_by)
+        await next_statistics(fallen)
+    assert fallen.value(TOTAL) == 6000
+    assert await booked(fallen, TOTAL) == 0
 
 
-async def test_statistics_in_a_unit_that_is_no_energy(fallen, is_pending):
+async def test_statistics_in_a_unit_that_is_no_energy_are_left_alone(fallen, caplog):
     get_instance(fallen.hass).async_update_statistics_metadata(
         fallen.entity_id(TOTAL), new_unit_class="volume", new_unit_of_measurement="m³"
     )
     await fallen.run(11 * 60)
-    assert not is_pending()
+    assert f"Correcting the statistics of {fallen.entity_id(TOTAL)} " not in caplog.text
+    assert "ERROR" not in caplog.text

@@ -192,13 +192,14 @@ async def test_options_set_the_pace(rig):
     await rig.start(meter, settle=0)
     dialog = await Dialog.for_options(rig)
     unshared = {"shared_connection": False}
-    assert dialog.shown == {"scan_interval": 5, "energy_interval": 30, **unshared}
+    calm = {"record_every_change": False}
+    assert dialog.shown == {"scan_interval": 5, "energy_interval": 30} | unshared | calm
     for wrong in (0, 1.5, "often", "nan"):
         with pytest.raises(InvalidData):
             await dialog.submit(scan_interval=wrong)
 
     await dialog.submit(scan_interval="60", energy_interval=120.0)
-    assert rig.entry.options == {"scan_interval": 60, "energy_interval": 120}
+    assert rig.entry.options == {"scan_interval": 60, "energy_interval": 120} | calm
     assert (await Dialog.for_options(rig)).shown == rig.entry.options | unshared
     await rig.run(20)
     meter.requests.clear()

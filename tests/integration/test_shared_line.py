@@ -339,3 +339,18 @@ async def test_without_its_libraries_only_sharing_fails(hass, rig):
         await rig.start(Hager(), settle=5)
         assert rig.value("voltage_l1") == 230.1
     await hass.config_entries.async_unload(shared.entry_id)
+
+
+async def test_a_search_leaves_the_other_integration_its_turns(rig, neighbor):
+    await share(rig, neighbor)
+    rig.line.meters.append(Hager(unit_id=30))
+    rig.line.log.clear()
+    neighbor.waits.clear()
+    dialog = await Dialog.for_meter(rig, "scan")
+    await dialog.submit(first_unit_id=17, last_unit_id=32)
+
+    assert dialog.shown == {"meters": ["30"]}
+    assert max(neighbor.waits) < 1.5
+    knocks = [e.start for e in rig.line.log if e.reply is None]
+    assert len(knocks) / (knocks[-1] - knocks[0]) < 1.5
+    await neighbor.assert_undisturbed()

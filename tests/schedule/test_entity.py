@@ -283,10 +283,12 @@ async def test_the_old_schedule_is_not_shown_if_the_new_one_cannot_be_polled(rig
     await start(rig, neris())
     await rig.action("set_tariff_schedule", **WEEKLY)
     last_block = (0x0580 + 4 * 125).to_bytes(2)
-    rig.line.inject(Fault.REPLY_LOST, when=lambda pdu: pdu[1:3] == last_block, count=3)
+    rig.line.inject(Fault.REPLY_LOST, when=lambda pdu: pdu[1:3] == last_block, count=99)
     await rig.action("set_tariff_schedule", periods=NIGHT, default_tariff=4)
     assert current(rig) == "unavailable"
 
+    rig.line.clear_faults()
+    await rig.run(30)
     assert await async_setup_component(rig.hass, "homeassistant", {})
     await rig.hass.services.async_call(
         "homeassistant", "update_entity", {"entity_id": rig.entity_id(KEY)}, True

@@ -1,9 +1,13 @@
 """Keeps what is stored of a running meter's identity up to date."""
 
+import asyncio
 from contextlib import suppress
 import logging
 
+from homeassistant.core import callback
+
 from ..bus.errors import BusError
+from ..const import DOMAIN
 from ..meters import detection
 from ..meters.errors import MeterError
 from ..meters.meter import Profile
@@ -16,10 +20,12 @@ _LOGGER = logging.getLogger(__name__)
 
 async def async_watch(runtime: MeterRuntime) -> None:
     """Check the identity once the meter answers, and log a serial number that goes."""
-    is_checked = missed_serial = False
+    check: asyncio.Task[None] | None = None
+    missed_serial = False
 
-    async def polled() -> None:
-        nonlocal is_checked, missed_serial
+    @callback
+    def polled() -> None:
+        nonlocal check, missed_serial
         misses_serial = runtime.poller.presence.verifier.misses_serial
         if misses_serial and not missed_serial:
             _LOGGER.warning(
@@ -28,12 +34,23 @@ async def async_watch(runtime: MeterRuntime) -> None:
                 runtime.name,
             )
         missed_serial = misses_serial
-        if not is_checked:
-            is_checked = True
-            with suppress(BusError, MeterError):
-                await _async_update(runtime)
+        if not check:
+            # Beside the polls, since probing anew can take minutes.
+            check = runtime.entry.async_create_background_task(
+                runtime.hass, _async_check(runtime), f"{DOMAIN} identity"
+            )
+
+    async def stop() -> None:
+        if check and check.cancel():
+            await asyncio.wait([check])
 
     runtime.after_poll.append(polled)
+    runtime.resources.push_async_callback(stop)
+
+
+async def _async_check(runtime: MeterRuntime) -> None:
+    with suppress(BusError, MeterError):
+        await _async_update(runtime)
 
 
 async def _async_update(runtime: MeterRuntime) -> None:

@@ -55,8 +55,8 @@ class MeterRuntime:
         self.poller = Poller(self.meter, registers, self.memory.counters, self)
         self.commands = Commands(self.poller)
         self.before_polls: list[Callable[[], Awaitable[None]]] = []
-        self.after_poll: list[Callable[[], Awaitable[None]]] = []
-        """These run in the polls' task, and only if the meter has answered."""
+        self.after_poll: list[CALLBACK_TYPE] = []
+        """Called only if the meter has answered."""
         self.after_counters: list[CALLBACK_TYPE] = []
         self.resources = AsyncExitStack()
         """What has to end with this meter."""
@@ -72,6 +72,7 @@ class MeterRuntime:
         self._task: asyncio.Task[None] | None = None
         self._has_failed = False
         self._has_stopped = False
+        self._is_in_step = False
 
     @property
     def name(self) -> str:
@@ -97,6 +98,7 @@ class MeterRuntime:
     def forget_refresh_time(self) -> None:
         """Measure afresh, after a change of interval or an outage."""
         self._refreshes.clear()
+        self._is_in_step = False
 
     def device_key(self, channel: int | None) -> str:
         """Return a device's identifier. What three meters share is on the first."""
@@ -196,6 +198,12 @@ class MeterRuntime:
         for listener in self.after_counters:
             listener()
 
+    def _time_refresh(self) -> None:
+        # The first comes at once, and not with the hub's clock.
+        if self._is_in_step:
+            self._refreshes.append(self.hass.loop.time())
+        self._is_in_step = True
+
     async def _run_polls(self) -> None:
         done = None
         try:
@@ -209,9 +217,9 @@ class MeterRuntime:
                     done.set()
                 if self.poller.health is Health.ANSWERING:
                     if Pace.LIVE in paces:
-                        self._refreshes.append(self.hass.loop.time())
+                        self._time_refresh()
                     for listener in self.after_poll:
-                        await listener()
+                        listener()
         finally:
             for waiting in filter(None, (done, self._next_poll)):
                 waiting.set()

@@ -43,7 +43,7 @@ _LOGGER = logging.getLogger(__name__)
 
 HUNG_AFTER = 60.0
 """A network connection on which nothing has answered for this long may be dead."""
-GATEWAY_PATIENCE = 2.5
+GATEWAY_PATIENCE = 2.4
 """Stock mbusd tries for 2 s. The library hides late replies, so this is not learnt."""
 
 

@@ -13,9 +13,14 @@ from dataclasses import replace
 import struct
 from typing import NamedTuple
 
-from ..bus.errors import DoubtfulReplyError, GarbledReplyError, NoReplyError
+from ..bus.errors import (
+    ConnectionLostError,
+    DoubtfulReplyError,
+    GarbledReplyError,
+    NoReplyError,
+)
 from ..bus.link import Request, is_gateway_report
-from ..bus.scheduler import Priority, Scheduler
+from ..bus.scheduler import Pacing, Priority, Scheduler
 from .detection import KNOCK_PACING
 from .registry import FAMILIES
 
@@ -140,7 +145,7 @@ class Sweep:
         request = Request(unit_id, knock.pdu, prefix, size, is_brief=self._is_quick)
         pacing = replace(KNOCK_PACING, timeout=wait) if self._is_quick else KNOCK_PACING
         try:
-            reply = await self._scheduler.exchange(request, pacing, Priority.POLL)
+            reply = await self._exchange(request, pacing)
         except DoubtfulReplyError:
             self._note(unit_id)
         except GarbledReplyError as error:
@@ -155,6 +160,12 @@ class Sweep:
         finally:
             self._sent[unit_id] = self._scheduler.link.last_sent
         return None
+
+    async def _exchange(self, request: Request, pacing: Pacing) -> bytes:
+        # Some gateways hang up when they give up on the address before.
+        with suppress(ConnectionLostError):
+            return await self._scheduler.exchange(request, pacing, Priority.POLL)
+        return await self._scheduler.exchange(request, pacing, Priority.POLL)
 
     async def _listen_until(self, unit_id: int, seconds: float) -> None:
         """Wait until an address's last knock is some seconds old, or it answers."""

@@ -5,7 +5,7 @@ from contextlib import suppress
 from itertools import cycle
 
 from ..bus.backoff import Backoff
-from ..bus.errors import NoReplyError, RefusedError
+from ..bus.errors import ExceptionCode, NoReplyError, RefusedError
 from . import detection
 from .errors import MeterError
 from .meter import Identity, Meter, read_serial
@@ -74,7 +74,7 @@ class Verifier:
         elif is_due:
             self._ask_again.failed(now)
 
-    async def _is_as_before(self, registers: Registers) -> bool:
+    async def _is_as_before(self, registers: Probing) -> bool:
         meter, known = self._meter, self._meter.profile.identity
         if known.serial_number and (
             serial := await read_serial(
@@ -83,6 +83,10 @@ class Verifier:
         ):
             self.misses_serial = False
             return serial == known.serial_number
+        refusals = registers.answers.withheld.values()
+        if any(r.code == ExceptionCode.ILLEGAL_FUNCTION for r in refusals):
+            # That is another kind of device, and more such requests only upset it.
+            return False
         with suppress(RefusedError):
             found = await meter.identify_again(registers)
             if found and known.is_same_model(found):

@@ -15,6 +15,7 @@ from homeassistant.core import CALLBACK_TYPE, Event, HomeAssistant, callback
 from homeassistant.helpers import entity_registry as er
 from homeassistant.helpers.recorder import get_instance
 from homeassistant.util.hass_dict import HassKey
+from sqlalchemy.exc import OperationalError
 
 from ..const import DOMAIN
 from ..hub.store import HubStore
@@ -40,7 +41,7 @@ class _AuditTask(RecorderTask):
     def run(self, instance: Recorder) -> None:
         try:
             self.audit.run(instance.hass)
-        except DatabaseBusyError:
+        except DatabaseBusyError, OperationalError:
             _LOGGER.debug("Will check %s again", self.audit.book.entity_id)
         else:
             instance.hass.loop.call_soon_threadsafe(self.done)

@@ -120,9 +120,9 @@ class Description:
         period, in_use, capacity = struct.unpack(">3I", block or bytes(12))
         if not (_is_period(period) and 0 < in_use <= capacity <= LARGEST_CAPACITY):
             period = await registers.get(U32.whole(PERIOD)) or 0
-            in_use = await registers.get(U32.whole(IN_USE)) or 0
+            in_use = await registers.get(U32.whole(IN_USE))
             capacity = None
-        if not (_is_period(period) and in_use <= LARGEST_CAPACITY):
+        if in_use is None or not (_is_period(period) and in_use <= LARGEST_CAPACITY):
             raise UnreadableError
         return period, in_use, capacity
 

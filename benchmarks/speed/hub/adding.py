@@ -6,8 +6,13 @@ from contextlib import suppress
 from statistics import median
 from typing import NamedTuple
 
-from homeassistant.components.sensor import ATTR_STATE_CLASS, SensorStateClass
-from homeassistant.const import EVENT_STATE_CHANGED, STATE_UNAVAILABLE, STATE_UNKNOWN
+from homeassistant.components.sensor import SensorDeviceClass
+from homeassistant.const import (
+    ATTR_DEVICE_CLASS,
+    EVENT_STATE_CHANGED,
+    STATE_UNAVAILABLE,
+    STATE_UNKNOWN,
+)
 from homeassistant.core import Event, EventStateChangedData, HomeAssistant, callback
 from homeassistant.helpers import entity_registry as er
 
@@ -131,8 +136,11 @@ async def _add(hass: HomeAssistant, hub: HubEntry, line: Line) -> _Addition:
 def _is_counting(change: EventStateChangedData) -> bool:
     """Return whether a counter rose, which is all that a constant load changes."""
     old, new = change["old_state"], change["new_state"]
-    counter = SensorStateClass.TOTAL_INCREASING
-    if old and new and new.attributes.get(ATTR_STATE_CLASS) == counter:
+    if (
+        old
+        and new
+        and new.attributes.get(ATTR_DEVICE_CLASS) == SensorDeviceClass.ENERGY
+    ):
         with suppress(ValueError):
             return float(new.state) > float(old.state)
     return False

@@ -24,12 +24,14 @@ from .hub.hub import Hub
 from .hub.pausing import require_unpaused
 from .hub.runtime import MeterRuntime, meter_id
 from .hub.store import HubStore
+from .hub.tariffs import async_follow_tariffs
 from .lines.claims import async_require_claim
 from .lines.holding import list_as_user, use_line
 from .lines.settings import possible_settings
 from .statistics.bookkeeper import async_keep_books
 from .statistics.import_store import ImportStore
 from .statistics.importer import async_import
+from .statistics.pricing import async_follow_prices
 
 CONFIG_SCHEMA = cv.config_entry_only_config_schema(DOMAIN)
 PLATFORMS = [
@@ -84,6 +86,8 @@ async def async_setup_entry(hass: HomeAssistant, entry: HubEntry) -> bool:
     await hub.async_attach(async_keep_books)
     await hub.async_attach(issues.async_watch)
     await hub.async_attach(identity.async_watch)
+    await hub.async_attach(async_follow_tariffs)
+    await hub.async_attach(async_follow_prices)
     await hub.async_attach(partial(async_import, imports))
     await hass.config_entries.async_forward_entry_setups(entry, PLATFORMS)
 

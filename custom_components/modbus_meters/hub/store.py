@@ -24,6 +24,10 @@ class MeterMemory:
     """What each event entity has already seen."""
     steps: dict[str, list[Step]] = field(default_factory=dict)
     """What a release without books has left to be corrected."""
+    tariffs: dict[str, Any] = field(default_factory=dict)
+    """Which calendar ruled when, as JSON."""
+    quarter_hour: dict[str, Any] = field(default_factory=dict)
+    """The running quarter hour and the month's peak, as JSON."""
 
 
 class HubStore:

@@ -44,6 +44,8 @@ class Meter(ABC):
     """Seconds from the end of a request to the start of the reply."""
     pause = 0.0
     """Seconds that the meter needs after a reply; it ignores an earlier request."""
+    silence_before = 0.0
+    """Seconds for which the whole line must have been silent before a request."""
     request_interval = 0.0
     """Least seconds between two requests; the meter ignores an earlier one."""
     phase_count = 3
@@ -92,6 +94,10 @@ class Meter(ABC):
         except RefusalError as refusal:
             self.refusals.append((request, refusal.code))
             return bytes([request[0] | 0x80, refusal.code])
+
+    def reply_address(self, asked: int, request: bytes) -> int:
+        """Return the address that the reply to a request carries."""
+        return asked
 
     def size_of(self, address: int) -> int:
         """Return the bytes that an address holds."""

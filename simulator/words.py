@@ -13,6 +13,11 @@ def to_words(value: float, count: int) -> list[int]:
     return [int(value) >> 16 * shift & 0xFFFF for shift in reversed(range(count))]
 
 
+def float_words(value: float) -> list[int]:
+    """Return the nearest float32, high word first."""
+    return list(struct.unpack(">HH", struct.pack(">f", value)))
+
+
 def text_words(text: str, count: int, pad: str = "\0") -> list[int]:
     """Return text at two letters a word."""
     return list(struct.unpack(f">{count}H", text.ljust(2 * count, pad).encode()))

@@ -184,6 +184,11 @@ class Meter(ABC):
         Here and in `identify`, a request that the meter ignores counts as refused.
         """
 
+    @classmethod
+    def assumed_profiles(cls) -> Mapping[str, Profile]:
+        """Return, by model name, what to assume of a meter that cannot be asked."""
+        return {}
+
     async def identify_again(self, registers: Registers) -> Identity | None:
         """Return who answers now, sparing the meter what it is known to refuse."""
         return await self.identify(registers)

@@ -1,4 +1,4 @@
-"""The twelve-byte clock, and the tariff that the time of day selects."""
+"""The twelve-byte clock."""
 
 from datetime import datetime, timedelta
 import struct
@@ -7,10 +7,6 @@ NO_DEVIATION = -0x8000
 SUMMER = 0x80
 UNSPECIFIED = bytes.fromhex("ffff ff ff ff ff ff ff ff 8000 ff")
 """A clock in which no field is specified."""
-
-VAZIO, PONTA, CHEIAS = 1, 2, 3
-WINTER_PEAKS = ((9, 10.5), (18, 20.5))
-SUMMER_PEAKS = ((10.5, 13), (19.5, 21))
 
 
 def encode(local: datetime, deviation_sign: int | None = None) -> bytes:
@@ -29,12 +25,3 @@ def encode(local: datetime, deviation_sign: int | None = None) -> bytes:
         NO_DEVIATION if deviation_sign is None else deviation_sign * offset,
         SUMMER if local.dst() else 0,
     )
-
-
-def tariff_at(local: datetime) -> int:
-    """Return the tariff of the three-rate daily cycle."""
-    hour = local.hour + local.minute / 60
-    if not 8 <= hour < 22:
-        return VAZIO
-    peaks = SUMMER_PEAKS if local.dst() else WINTER_PEAKS
-    return PONTA if any(start <= hour < end for start, end in peaks) else CHEIAS

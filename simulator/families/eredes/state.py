@@ -1,20 +1,22 @@
 """An E-REDES meter's state, and what its clock drives."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from datetime import datetime
+from datetime import date, datetime
 import struct
 from typing import Literal, Unpack, override
 from zoneinfo import ZoneInfo
 
+from simulator.counters import WHOLE_METER
 from simulator.load import Sample
 from simulator.meter import (
     Meter,
     MeterOptions,
 )
 
-from .clock import encode, tariff_at
+from .clock import encode
+from .cycles import NAMES, Cycle, tariff_at
 from .demand import DemandPeriod, Peaks
-from .interval import Interval
+from .interval import ENERGIES, Interval, whole
 from .profile import Entry, Profile, Status
 from .quality import Quality
 
@@ -55,6 +57,9 @@ class EredesState(Meter):
         bitmap: Bitmap = "msb",
         silence_after_error: float = 0.0,
         time_zone: str = "Europe/Lisbon",
+        cycle: Cycle = "daily",
+        cycle_changes: Mapping[date, Cycle] | None = None,
+        rates: Literal[2, 3] = 3,
         pinned_tariff: int | None = None,
         columns: Sequence[int] = (9, 10, 11, 14, 19),
         capacity: int = 6720,
@@ -88,7 +93,13 @@ class EredesState(Meter):
         """Seconds that the clock is ahead. Captures follow it to the nearest minute."""
         self.deviation_sign: Literal[1, -1] | None = 1
         """How clocks outside the profile state their offset from UTC, if at all."""
-        self.calendar = "CD3T01"
+        self._first_cycle = cycle
+        self.cycle_changes = dict(cycle_changes or {})
+        """The cycles that take over, each at the midnight that starts its day."""
+        self.calendar_name: str | None = None
+        """Replaces the name that goes with the cycle."""
+        self.rates = rates
+        """With two, all that is not vazio is counted as the second tariff."""
 
         self.thresholds = [10350 if phases == 3 else 6900] * 6
         self.residual_threshold = 1150
@@ -107,8 +118,26 @@ class EredesState(Meter):
         self._follow_calendar()
 
     @property
+    def cycle(self) -> Cycle:
+        """Return the cycle in force."""
+        today = self._local(self._shown_minute()).date()
+        begun = [day for day in self.cycle_changes if day <= today]
+        return self.cycle_changes[max(begun)] if begun else self._first_cycle
+
+    @property
+    def calendar(self) -> str:
+        """Return the name of the active calendar."""
+        if self.calendar_name is not None:
+            return self.calendar_name
+        return NAMES[self.cycle].replace("3T", f"{self.rates}T")
+
+    @calendar.setter
+    def calendar(self, name: str) -> None:
+        self.calendar_name = name
+
+    @property
     def pinned_tariff(self) -> int | None:
-        """Return the tariff that runs all day, or None for the daily cycle."""
+        """Return the tariff that runs all day, or None for the cycle's."""
         return self._pinned_tariff
 
     @pinned_tariff.setter
@@ -215,6 +244,17 @@ class EredesState(Meter):
         return self.now + 60 * round(self.clock_offset / 60)
 
     def _follow_calendar(self) -> None:
-        self.tariff = self._pinned_tariff or tariff_at(
-            self._local(self._shown_minute())
-        )
+        tariff = tariff_at(self._local(self._shown_minute()), self.cycle)
+        tariff = self._pinned_tariff or (tariff if self.rates == 3 else min(tariff, 2))
+        if tariff != self.tariff:
+            self._carry_fractions(tariff)
+        self.tariff = tariff
+
+    def _carry_fractions(self, tariff: int) -> None:
+        """Count each Wh in the tariff in which it fills up, as the profile does."""
+        for bank in self.banks:
+            for flow in ENERGIES:
+                counted = bank.total(flow, tariff=self.tariff)
+                fraction = counted - whole(bank, flow, tariff=self.tariff)
+                bank.add(flow, -fraction, self.tariff, WHOLE_METER)
+                bank.add(flow, fraction, tariff, WHOLE_METER)

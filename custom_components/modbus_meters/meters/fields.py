@@ -150,6 +150,8 @@ class Field:
     _: KW_ONLY
     wraps_at: tuple[float, ...] = ()
     """The readings at which a counter may start again from zero."""
+    copies: tuple[Source[Any], ...] = ()
+    """Other places of the same value. They are never polled, but may be overheard."""
 
     def decode(self, raw: Raw) -> Any:
         """Return the value, None if not available, or raise `ImplausibleError`."""

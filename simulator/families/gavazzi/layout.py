@@ -9,21 +9,24 @@ PHASES = ("l1", "l2", "l3")
 LINES = ("l1_l2", "l2_l3", "l3_l1")
 
 
-def _rows(*names: str, size: int = 2) -> list[Row]:
+def rows(*names: str, size: int = 2) -> list[Row]:
+    """Return some quantities of one size."""
     return [(name, size) for name in names]
 
 
-def _each(name: str, suffixes: Iterable[str] = PHASES, size: int = 2) -> list[Row]:
+def each(name: str, suffixes: Iterable[str] = PHASES, size: int = 2) -> list[Row]:
+    """Return a quantity for each phase, or for each of other suffixes."""
     return [(f"{name}_{suffix}", size) for suffix in suffixes]
 
 
-def _zeros(count: int) -> list[Row]:
+def zeros(count: int) -> list[Row]:
+    """Return unused rows of two words."""
     return [("", 2)] * count
 
 
 def _phase_group(phase: str, line: str) -> list[Row]:
     names = "voltage", "current", "power", "apparent_power", "reactive_power"
-    return _rows(
+    return rows(
         f"voltage_{line}",
         *(f"{name}_{phase}" for name in names),
         f"power_factor_{phase}",
@@ -31,45 +34,49 @@ def _phase_group(phase: str, line: str) -> list[Row]:
 
 
 def _distortion_group(phase: str) -> list[Row]:
-    return _rows(f"thd_current_{phase}", f"thd_voltage_{phase}") + _zeros(7)
+    return rows(f"thd_current_{phase}", f"thd_voltage_{phase}") + zeros(7)
 
 
-BY_TYPE = {
-    0x0000: _each("voltage") + _each("voltage", LINES) + _each("current"),
-    0x0012: _each("power") + _each("apparent_power") + _each("reactive_power"),
-    0x0024: _rows("voltage", "line_voltage"),
-    0x0028: _rows("power", "apparent_power", "reactive_power"),
-    0x002E: _each("power_factor", size=1),
-    0x0031: _rows("power_factor", "phase_sequence", "frequency", size=1),
-    0x0034: _rows("energy_import", "reactive_energy_import", "demand", "peak_demand"),
-    0x003C: _rows("energy_import_partial", "reactive_energy_import_partial"),
-    0x0040: _each("energy_import", (*PHASES, "t1", "t2", "t3", "t4")),
-    0x004E: _rows("energy_export", "reactive_energy_export") + _zeros(4),
-    0x005A: _rows("hours") + _zeros(2),
-    0x0060: _each("energy_export") + _zeros(14),
-    0x0082: _each("thd_current") + _rows("thd_voltage") + _each("thd_voltage"),
-    0x0090: _zeros(4) + _rows("current_n"),
+SHARED_START = {
+    0x0000: each("voltage") + each("voltage", LINES) + each("current"),
+    0x0012: each("power") + each("apparent_power") + each("reactive_power"),
+    0x0024: rows("voltage", "line_voltage"),
+    0x0028: rows("power", "apparent_power", "reactive_power"),
+}
+"""What every three-phase series has in the same place."""
+
+BY_TYPE = SHARED_START | {
+    0x002E: each("power_factor", size=1),
+    0x0031: rows("power_factor", "phase_sequence", "frequency", size=1),
+    0x0034: rows("energy_import", "reactive_energy_import", "demand", "peak_demand"),
+    0x003C: rows("energy_import_partial", "reactive_energy_import_partial"),
+    0x0040: each("energy_import", (*PHASES, "t1", "t2", "t3", "t4")),
+    0x004E: rows("energy_export", "reactive_energy_export") + zeros(4),
+    0x005A: rows("hours") + zeros(2),
+    0x0060: each("energy_export") + zeros(14),
+    0x0082: each("thd_current") + rows("thd_voltage") + each("thd_voltage"),
+    0x0090: zeros(4) + rows("current_n"),
 }
 
 BY_PHASE = {
-    0x00F6: _rows("", "current_n", "thd_voltage", "", "hours", ""),
-    0x0102: _rows("voltage", "line_voltage"),
-    0x0106: _rows("power", "apparent_power", "reactive_power"),
-    0x010C: _rows("power_factor", "phase_sequence", "frequency"),
-    0x0112: _rows("energy_import", "reactive_energy_import"),
-    0x0116: _rows("energy_export", "reactive_energy_export", "demand", "peak_demand"),
+    0x00F6: rows("", "current_n", "thd_voltage", "", "hours", ""),
+    0x0102: rows("voltage", "line_voltage"),
+    0x0106: rows("power", "apparent_power", "reactive_power"),
+    0x010C: rows("power_factor", "phase_sequence", "frequency"),
+    0x0112: rows("energy_import", "reactive_energy_import"),
+    0x0116: rows("energy_export", "reactive_energy_export", "demand", "peak_demand"),
     0x011E: _phase_group("l1", "l1_l2"),
     0x012C: _phase_group("l2", "l2_l3"),
     0x013A: _phase_group("l3", "l3_l1"),
-    0x0148: _rows("energy_import_partial", "reactive_energy_import_partial"),
-    0x014C: _each("energy_import", (*PHASES, "t1", "t2")) + _zeros(11),
-    0x016C: _each("energy_export") + _zeros(7),
+    0x0148: rows("energy_import_partial", "reactive_energy_import_partial"),
+    0x014C: each("energy_import", (*PHASES, "t1", "t2")) + zeros(11),
+    0x016C: each("energy_export") + zeros(7),
     0x0180: _distortion_group("l1"),
     0x0192: _distortion_group("l2"),
     0x01A4: _distortion_group("l3"),
 }
 
-FOREIGN_MAP = {0x0000: [row for rows in BY_PHASE.values() for row in rows][6:]}
+FOREIGN_MAP = {0x0000: [row for run in BY_PHASE.values() for row in run][6:]}
 """Real quantities in other places. It imitates no particular product."""
 
 PHASE_EXPORT = range(0x0060, 0x0066)
@@ -95,4 +102,4 @@ WIDE_COUNTERS = {
 }
 """Transformer meters: Wh in four words."""
 
-QUANTITIES = frozenset(name for rows in BY_TYPE.values() for name, _ in rows if name)
+QUANTITIES = frozenset(name for run in BY_TYPE.values() for name, _ in run if name)

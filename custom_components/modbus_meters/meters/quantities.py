@@ -71,6 +71,10 @@ REACTIVE_ENERGY_QUADRANTS = tuple(
 APPARENT_ENERGY = counter("apparent_energy", "kVAh")
 HOUR_COUNTER = counter("hour_counter", "h", Kind.RESETTABLE)
 
+ENERGY_NET_QUARTER_HOUR = Quantity("energy_net_quarter_hour", Kind.FACT, "kWh")
+POWER_IMPORT_FORECAST = Quantity("power_import_quarter_hour_forecast", Kind.FACT, "W")
+POWER_IMPORT_MONTH_PEAK = Quantity("power_import_month_peak", Kind.FACT, "W")
+
 TARIFF = Quantity("tariff", Kind.OPTION, pace=Pace.ENERGY)
 TARIFF_SELECT = Quantity("tariff_select", Kind.OPTION, pace=Pace.ENERGY)
 RESET_PARTIAL = setting("reset_partial", Kind.ACTION)

@@ -131,3 +131,39 @@ set_tariff_schedule:
     seasons:
       selector:
         object:
+
+get_prices:
+  fields:
+    device_id: *meter
+
+set_prices:
+  fields:
+    device_id: *meter
+    import_price: &price
+      selector:
+        number:
+          step: any
+          mode: box
+    import_price_t1: *price
+    import_price_t2: *price
+    import_price_t3: *price
+    import_price_t4: *price
+    import_price_t5: *price
+    import_price_t6: *price
+    import_price_t7: *price
+    import_price_t8: *price
+    import_price_entity: &price_entity
+      selector:
+        entity:
+          filter:
+            domain: [sensor, number, input_number]
+    export_price: *price
+    export_price_entity: *price_entity
+    valid_from: &valid_from
+      selector:
+        date:
+
+remove_prices:
+  fields:
+    device_id: *meter
+    valid_from: *valid_from

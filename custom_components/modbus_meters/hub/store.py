@@ -28,6 +28,8 @@ class MeterMemory:
     """Which calendar ruled when, as JSON."""
     quarter_hour: dict[str, Any] = field(default_factory=dict)
     """The running quarter hour and the month's peak, as JSON."""
+    prices: list[dict[str, Any]] = field(default_factory=list)
+    """The owner's sets of prices, oldest first, as JSON."""
 
 
 class HubStore:

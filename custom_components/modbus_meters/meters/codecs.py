@@ -5,10 +5,20 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 from decimal import Decimal
 from functools import lru_cache
+import math
 from operator import itemgetter
+import struct
 from typing import Any, NamedTuple, Self
 
 from .errors import ImplausibleError
+
+HOLDING = 0x10000
+"""Added to a holding register's address, where a meter's values are input registers."""
+LARGEST_FLOAT = 1e9
+"""No meter measures or counts as much, in any of our units."""
+SMALLEST_FLOAT = 2.0**-126
+"""Below this a float is denormal, as are the bits of most whole numbers."""
+FLOAT_BITS = 24
 
 
 class Span(NamedTuple):
@@ -33,7 +43,7 @@ type Raw = Mapping[Span, bytes]
 
 
 class Coarse(float):
-    """A reading with larger steps than its source's, from a register that stands in."""
+    """A reading with larger steps than its source's: a stand-in, or a large float."""
 
     step: float
 
@@ -178,9 +188,11 @@ class Integer:
         return self._reorder(number.to_bytes(self.size, signed=self.signed))
 
     def _reorder(self, data: bytes) -> bytes:
-        if not self.low_word_first:
-            return data
-        return memoryview(data).cast("H")[::-1].tobytes()
+        return _reverse_words(data) if self.low_word_first else data
+
+
+def _reverse_words(data: bytes) -> bytes:
+    return memoryview(data).cast("H")[::-1].tobytes()
 
 
 @lru_cache(maxsize=4096, typed=True)
@@ -190,6 +202,63 @@ def _shared_number(integer: Integer, address: int, scale: float) -> Source[float
 
 
 WORD = Integer(2)
+
+
+@dataclass(frozen=True, slots=True)
+class Float:
+    """A way to store floats of two words. NaN and infinities are not available."""
+
+    low_word_first: bool = False
+
+    def __call__(self, address: int, step: float = 1) -> Source[float]:
+        """Return the number at an address, to as many decimals as a step has."""
+        return _shared_float(self, address, step)
+
+    def counter(self, address: int, step: float, scale: float = 1) -> Source[float]:
+        """Return a counter times a scale, whose steps grow with its reading."""
+        return _shared_float_counter(self, address, step, scale)
+
+    def exact(self, address: int) -> Source[float]:
+        """Return the unrounded number at an address."""
+        return octets(address, 4).map(self.decode)
+
+    def decode(self, data: bytes) -> float | None:
+        """Return the number in some bytes."""
+        ordered = _reverse_words(data) if self.low_word_first else data
+        number: float = struct.unpack(">f", ordered)[0]
+        return number if math.isfinite(number) else None
+
+    def encode(self, number: float) -> bytes:
+        """Return the bytes of a number."""
+        data = struct.pack(">f", number)
+        return _reverse_words(data) if self.low_word_first else data
+
+
+@lru_cache(maxsize=1024)
+def _shared_float(codec: Float, address: int, step: float) -> Source[float]:
+    return replace(codec.exact(address).map(lambda n: _rounded(n, step)), step=step)
+
+
+@lru_cache(maxsize=1024)
+def _shared_float_counter(
+    codec: Float, address: int, step: float, scale: float
+) -> Source[float]:
+    def count(number: float) -> float:
+        if 0 < abs(number) < SMALLEST_FLOAT:
+            # Rounded to zero, it would pass for a reset.
+            raise ImplausibleError(f"no counter reads {number}")
+        value = _rounded(number * scale, step)
+        spacing = math.ldexp(scale, math.frexp(number)[1] - FLOAT_BITS)
+        return Coarse(value, spacing) if number and spacing > step else value
+
+    return replace(codec.exact(address).map(count), step=step)
+
+
+def _rounded(number: float, step: float) -> float:
+    if abs(number) > LARGEST_FLOAT:
+        raise ImplausibleError(f"no meter reads {number}")
+    # Adding zero takes the sign off a negative zero.
+    return round(number, decimals(step)) + 0.0
 
 
 def bit(source: Source[int], number: int) -> Source[bool]:

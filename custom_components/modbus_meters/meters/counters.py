@@ -152,6 +152,10 @@ class CounterGuard:
         """Return the most that a counter can rise in some time, before rounding."""
         return self._per_hour(field, self.max_power) * max(seconds, 0) / 3600
 
+    def resolution(self, field: Field) -> float:
+        """Return the steps of a counter at its latest reading."""
+        return _step(field, self._latest.get(field, 0))
+
     def _trust(self, field: Field, trusted: Trusted) -> float:
         value, now, _ = trusted
         suspect = self.suspects.pop(field, None)
@@ -289,5 +293,8 @@ def _is_impossible(suspect: Suspect, value: float) -> bool:
 
 def _slack(field: Field, *readings: float) -> float:
     """Return how far rounding can move a counter, with room for binary fractions."""
-    steps = (reading.step for reading in readings if isinstance(reading, Coarse))
-    return max(1.5 * max(steps, default=field.source.step), SMALLEST_SLACK)
+    return max(*(1.5 * _step(field, r) for r in readings), SMALLEST_SLACK)
+
+
+def _step(field: Field, reading: float) -> float:
+    return reading.step if isinstance(reading, Coarse) else field.source.step

@@ -79,7 +79,7 @@ class Probing(Registers):
             or (isinstance(last, bytes) and len(last) == span.size and is_blank(last))
         ):
             with suppress(RefusedError):
-                await self.unit.read(self.read_function, *given)
+                await Registers.read_once(self, given)
 
     async def _insist(self, span: Span) -> bytes:
         plain = Registers(self.unit, self.read_function)
@@ -96,7 +96,7 @@ class Probing(Registers):
                 return await plain.read_once(span)
             # This raises if it is the meter that has gone.
             with suppress(RefusedError):
-                await self.unit.read(self.read_function, *given)
+                await Registers.read_once(self, given)
         raise IgnoredError
 
     @override

@@ -6,12 +6,13 @@ from itertools import batched
 from typing import Any, ClassVar, Self
 
 from ..bus.errors import ExceptionCode, GarbledReplyError, NoReplyError, RefusedError
-from .codecs import Source, Span
+from .codecs import HOLDING, Source, Span
 from .errors import ImplausibleError
 from .writable import Writable
 
 SHORTEST_READ_LIMIT = 8
 """The words that every meter is taken to give at once."""
+READ_HOLDING = 0x03
 
 
 def is_blank(data: bytes) -> bool:
@@ -43,6 +44,8 @@ class Registers(Writable):
 
     async def read_once(self, span: Span) -> bytes:
         """Return whatever the meter answers."""
+        if span.address >= HOLDING:
+            return await self.unit.read(READ_HOLDING, span.address - HOLDING, *span[1:])
         return await self.unit.read(self.read_function, *span)
 
     async def read(self, span: Span) -> bytes:

@@ -121,8 +121,11 @@ class Meter(ABC):
     """
 
     family: ClassVar[str]
-    pacing: ClassVar[Pacing]
+    pacing: Pacing
+    """The family's suits all its meters. One of them may allow more."""
     read_function: ClassVar[int] = 0x03
+    twin_function: ClassVar[int | None] = None
+    """Another function that reads the same registers."""
     factory_lines: ClassVar[tuple[LineFormat, ...]]
     factory_unit_id: ClassVar[int] = 1
     mark: ClassVar[Span]

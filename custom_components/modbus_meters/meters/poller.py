@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import AsyncIterator, Collection, Iterable
+import time
 from typing import Protocol
 
 from ..bus.errors import BusError
@@ -45,7 +46,9 @@ class Poller:
         listener: PollListener,
     ) -> None:
         self.meter = meter
-        self.registers = registers
+        self.registers = registers.but(pacing=meter.pacing)
+        self.live_read_at = 0.0
+        """The Unix time at which the last poll of the live values ended."""
         self.values = ShownValues(listener.values_changed)
         self.presence = Presence(meter, listener.health_changed)
         self.guard = CounterGuard(meter.readings, trusted)
@@ -158,6 +161,7 @@ class Poller:
         async for readings in self._read(Pace.LIVE):
             self._freshness.settle(readings)
             self.values.show(readings)
+        self.live_read_at = time.time()
 
     async def _read_between_live(self, pace: Pace) -> AsyncIterator[Readings]:
         async for readings in self._read(pace):

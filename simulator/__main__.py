@@ -49,7 +49,7 @@ def _parser() -> argparse.ArgumentParser:
         type=_meter,
         action="append",
         metavar="FAMILY:MODEL@UNIT",
-        help="a meter to install; repeat for more (default: one of each family)",
+        help="a meter to install; repeat for more (default: five of different makes)",
     )
     add("--history-days", type=_up_to(3650), default=0, help="days in their memory")
     add("--time-zone", type=_zone, default=TIME_ZONE, help="default: %(default)s")

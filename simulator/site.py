@@ -11,7 +11,7 @@ from typing import Any, Literal, Self
 from zoneinfo import ZoneInfo
 
 from .counters import Flow
-from .families import eredes, gavazzi, hager, neris, socomec
+from .families import abb, eastron, eredes, gavazzi, hager, lookalikes, neris, socomec
 from .line import Line
 from .load import DAY, HouseholdLoad, Load
 from .meter import Meter
@@ -20,6 +20,17 @@ from .ports import PtyPort, TcpPort
 MAIN_LINE = "rs485"
 TIME_ZONE = ZoneInfo("Europe/Lisbon")
 SOLAR_PEAK = 1100.0
+GAVAZZI_SERIES: dict[int, type[gavazzi.Series]] = {
+    code: series
+    for series in (
+        gavazzi.Em24,
+        gavazzi.Em24Ethernet,
+        gavazzi.Em100,
+        gavazzi.Em500,
+        gavazzi.Series27,
+    )
+    for code in series.names
+}
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,22 +42,37 @@ class Family:
     """The constructor's `model` by the name on the meter's front."""
     serial: str
     """A serial number with a place for the address."""
-    zone_options: Callable[[ZoneInfo], dict[str, Any]]
+    zone_options: Callable[[ZoneInfo], dict[str, Any]] = lambda _: {}
 
 
 def _as_named(models: Mapping[str, object]) -> dict[str, str | int]:
     return {name: name for name in models}
 
 
+def _gavazzi(model: int = 341, **options: Any) -> Meter:
+    if model not in GAVAZZI_SERIES:
+        return gavazzi.Gavazzi(model, **options)
+    options.pop("time_zone", None)
+    return GAVAZZI_SERIES[model](model, **options)
+
+
+def _look_alike(model: str, **options: Any) -> Meter:
+    return lookalikes.LOOK_ALIKES[model](model, **options)
+
+
 FAMILIES = {
     "gavazzi": Family(
-        gavazzi.Gavazzi,
+        _gavazzi,
         # Where a name has several codes: the present one, for 230 V.
-        {gavazzi.MODELS[code].name: code for code in (332, 335, 341, 345, 346, 355)},
+        {gavazzi.MODELS[code].name: code for code in (332, 335, 341, 345, 346, 355)}
+        | {
+            GAVAZZI_SERIES[code].names[code]: code
+            for code in (71, 1648, 103, 104, 120, 1744, 1760, 338)
+        },
         "241{:03}W",
         lambda zone: {"time_zone": zone},
     ),
-    "hager": Family(hager.Hager, _as_named(hager.MODELS), "3419340{:03}", lambda _: {}),
+    "hager": Family(hager.Hager, _as_named(hager.MODELS), "3419340{:03}"),
     "socomec": Family(
         socomec.Socomec,
         _as_named(socomec.MODELS),
@@ -65,6 +91,9 @@ FAMILIES = {
         "2100123{:03}",
         lambda zone: {"time_zone": zone.key},
     ),
+    "eastron": Family(eastron.Eastron, _as_named(eastron.MODELS), "21034{:03}"),
+    "abb": Family(abb.Abb, _as_named(abb.MODELS), "1234{:03}"),
+    "other": Family(_look_alike, _as_named(lookalikes.LOOK_ALIKES), "20451{:03}"),
 }
 
 

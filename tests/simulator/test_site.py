@@ -63,7 +63,7 @@ def test_every_model_installs_with_its_own_serial(family):
     [
         ("--meter hager", "is not family:model@unit"),
         ("--meter acme:X@1", "no family 'acme'; there are gavazzi"),
-        ("--meter gavazzi:EM24@1", "no gavazzi model 'EM24'; there are EM330"),
+        ("--meter gavazzi:EM21@1", "no gavazzi model 'EM21'; there are EM330"),
         ("--meter socomec:E23@248", "from 1 to 247"),
         ("--meter socomec:E23@1 --meter socomec:E03@1", "two meters have the address"),
         ("--fault-rate 20", "from 0 to 1"),

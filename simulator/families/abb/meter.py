@@ -123,18 +123,14 @@ class Abb(WordMeter):
     def _live_values(self) -> Iterator[Row]:
         sample = self.sample
         three = self.phase_count == 3
-        for index in range(3):
-            phase = sample.phases[index] if index < self.phase_count else None
-            line = 10 * sample.line_voltages[index] if three else None
-            yield Row(0x5B00 + 2 * index, phase and 10 * phase.voltage, 2)
-            yield Row(0x5B06 + 2 * index, line, 2)
-            yield Row(0x5B0C + 2 * index, phase and 100 * phase.current, 2)
-            if three and phase:
+        for index, phase in enumerate(sample.phases):
+            yield Row(0x5B00 + 2 * index, 10 * phase.voltage, 2)
+            yield Row(0x5B0C + 2 * index, 100 * phase.current, 2)
+            if three:
+                yield Row(0x5B06 + 2 * index, 10 * sample.line_voltages[index], 2)
                 yield from _powers(index + 1, phase, phase.apparent)
-            else:
-                yield from (
-                    row._replace(value=None) for row in _powers(index + 1, Phase(), 0)
-                )
+        for place in () if three else (1, 2, 3):
+            yield from (row._replace(value=None) for row in _powers(place, Phase(), 0))
         # In the maker's example the total is the phases' sum, not a vector's length.
         apparent = sum(phase.apparent for phase in sample.phases)
         yield from _powers(0, sample.total, apparent)
@@ -175,7 +171,7 @@ class Abb(WordMeter):
 
     def _counter(self, address: int, energy: float) -> Row:
         """Return completed hundredths, forgiving the error of a long sum of floats."""
-        return Row(address, 0 if self.counters_blank else int(energy / 10 + 1e-7), 4)
+        return Row(address, 0 if self.counters_blank else (energy + 1e-6) // 10, 4)
 
 
 def _powers(place: int, phase: Phase, apparent: float) -> Iterator[Row]:

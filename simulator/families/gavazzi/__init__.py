@@ -6,6 +6,7 @@ from .em500 import Em500
 from .logger import DayRecord, LogFormat
 from .meter import Gavazzi
 from .models import FOREIGN_CODES, MODELS
+from .series import Series
 
 __all__ = [
     "FOREIGN_CODES",
@@ -17,5 +18,6 @@ __all__ = [
     "Em500",
     "Gavazzi",
     "LogFormat",
+    "Series",
     "Series27",
 ]

@@ -36,7 +36,7 @@ LAYOUT = {
     0x002C: rows("hours") + zeros(4),
 }
 
-WIDE_COUNTERS = {
+FINE_LAYOUT = LAYOUT | {
     0x0500: rows(*_IMPORTS, *_PARTIALS, size=WIDE),
     0x051C: rows("energy_export", size=WIDE),
     0x0524: rows("reactive_energy_export", size=WIDE),
@@ -76,7 +76,7 @@ class Em100(Series):
         self.tariff_via_serial = 1
         self.short_serials = 0
         """How many of the next reads give only the serial number's first letter."""
-        self.layout = LAYOUT | (WIDE_COUNTERS if self._has_fine_counters else {})
+        self.layout = FINE_LAYOUT if self._has_fine_counters else LAYOUT
 
     @property
     @override

@@ -12,6 +12,7 @@ from .bursts import Burst, spoil_frame, spoil_pdu
 from .faults import NEED_DATA, NEVER_REACH_THE_METER, Fault, FaultPlan, Injection
 from .framing import SerialFraming, decode, encode
 from .meter import LOG_LENGTH, Meter
+from .reception import Reception
 from .timers import Timers
 
 type Rule = Literal["collision", "silence", "pause", "request_interval"]
@@ -87,6 +88,8 @@ class Line:
         self.useful_time = 0.0
         """Seconds in exchanges with no fault or refusal, each with its silence."""
         self.damaged_requests = 0
+        self.reception: Reception | None = None
+        """How poorly the ports hear the line."""
         self._faults = FaultPlan()
         self._timers = Timers()
         self._listeners: list[Callable[[bytes], None]] = []
@@ -153,14 +156,38 @@ class Line:
             self._occupations.clear()
             self._held.clear()
             self._incoming = b""
+            if self.reception:
+                self.reception.reset()
+
+    @property
+    def sending_until(self) -> float:
+        """Return when the last byte that any master has sent is out."""
+        return self._incoming_end
+
+    def is_in_use(self, now: float) -> bool:
+        """Return whether a request is on its way, or a reply is or soon will be."""
+        return now < max([self._incoming_end, *(b.end for b in self._occupations)])
 
     def free_at(self, now: float) -> float:
         """Return when a master that listens to the line may next send."""
         ends = [busy.end for busy in self._occupations if busy.start <= now]
         return max([self._incoming_end, *ends]) + self.silence
 
-    def send(self, data: bytes, on_burst: BurstListener | None = None) -> float:
-        """Start to transmit a master's bytes; return when the last one is out."""
+    def crackle(self, noise: bytes) -> None:
+        """Let the ports hear bytes that nobody has sent."""
+        self._deliver(noise, is_request=True)
+
+    def send(
+        self,
+        data: bytes,
+        on_burst: BurstListener | None = None,
+        *,
+        is_overheard: bool = False,
+    ) -> float:
+        """Start to transmit a master's bytes; return when the last one is out.
+
+        The ports overhear a master that is not behind one of them.
+        """
         start = max(asyncio.get_running_loop().time(), self._incoming_end)
         if not self._incoming:
             self._incoming_start = start
@@ -168,12 +195,18 @@ class Line:
                 self._occupy(self._incoming_end, self._incoming_end, None, True)
         self._incoming = (self._incoming + data)[-LONGEST_FRAME:]
         self._incoming_end = end = start + len(data) * self.character_time
-        self._timers.call_at(end, self._sent, data, end, on_burst)
+        self._timers.call_at(end, self._sent, data, end, on_burst, is_overheard)
         return end
 
-    def _sent(self, data: bytes, end: float, on_burst: BurstListener | None) -> None:
-        if self.echo:
-            self._deliver(data)
+    def _sent(
+        self,
+        data: bytes,
+        end: float,
+        on_burst: BurstListener | None,
+        is_overheard: bool,
+    ) -> None:
+        if self.echo or is_overheard:
+            self._deliver(data, is_request=True)
         if end != self._incoming_end or not self._incoming:
             return
         if self.framing == "ascii" and not self._incoming.endswith(b"\n"):
@@ -304,6 +337,12 @@ class Line:
     ) -> None:
         self._occupations.append(_Occupation(start, end, meter, foreseeable))
 
-    def _deliver(self, data: bytes) -> None:
+    def _deliver(self, data: bytes, is_request: bool = False) -> None:
+        if self.reception:
+            self.reception.carry(data, is_request, self._hand_over)
+        else:
+            self._hand_over(data)
+
+    def _hand_over(self, data: bytes) -> None:
         for listener in self._listeners:
             listener(data)

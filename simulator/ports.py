@@ -43,6 +43,8 @@ class PtyPort:
         """Whether a request at the wrong settings gets garbage, or only silence."""
         self.mismatches = 0
         """How many writes came at the wrong settings."""
+        self.bytes_sent = 0
+        """By the client, at any settings."""
         self._chosen_path = path
         self._uart: Uart | None = None
         self._timers = Timers()
@@ -92,6 +94,7 @@ class PtyPort:
     def _read(self, uart: Uart) -> None:
         if not (data := uart.read()):
             return
+        self.bytes_sent += len(data)
         if uart.suits(self.line):
             self.line.send(data)
             return
@@ -105,6 +108,8 @@ class PtyPort:
     def _hear(self, data: bytes) -> None:
         if self._uart and self._uart.suits(self.line):
             self._write(data)
+        elif self._uart:
+            self._write(self._uart.misread(data, self.line))
 
     def _write(self, data: bytes) -> None:
         if self._uart:
@@ -155,6 +160,8 @@ class TcpPort:
         self.connections: set[_Connection] = set()
         self.accepted = 0
         """How many connections were ever taken."""
+        self.bytes_sent = 0
+        """By all clients."""
         self._server: asyncio.Server | None = None
         self._hangs_new = False
 
@@ -237,6 +244,7 @@ class _Connection(asyncio.Protocol):
 
     @override
     def data_received(self, data: bytes) -> None:
+        self._port.bytes_sent += len(data)
         if self.dead:
             return
         self._restart_idle_time()

@@ -7,6 +7,7 @@ process, `termios.tcsetattr` is wrapped to note the two settings and leave them 
 
 import fcntl
 import os
+from random import Random
 import struct
 import sys
 import termios
@@ -18,6 +19,13 @@ from .line import Line
 _FORMAT_BITS = termios.CSIZE | termios.PARENB | termios.PARODD
 _SIZES = {7: termios.CS7, 8: termios.CS8}
 _PARITIES = {"N": 0, "E": termios.PARENB, "O": termios.PARENB | termios.PARODD}
+_BAUD_RATES = {
+    getattr(termios, name): int(name[1:])
+    for name in dir(termios)
+    if name[0] == "B" and name[1:].isdigit()
+}
+MOST_MISREAD = 3
+"""Bytes for each one sent: a receiver that is too fast starts at every falling edge."""
 
 _real_tcsetattr = termios.tcsetattr
 _formats: dict[int, int | None] = {}
@@ -78,3 +86,10 @@ class Uart:
             and stopbits == line.stopbits
             and _formats[self._device] in (None, wanted)
         )
+
+    def misread(self, data: bytes, line: Line) -> bytes:
+        """Return what the client makes of bytes that were sent at other settings."""
+        speed = termios.tcgetattr(self._client_end)[tty.OSPEED]
+        ratio = _BAUD_RATES.get(speed, line.baudrate) / line.baudrate
+        size = max(1, round(len(data) * min(ratio, MOST_MISREAD)))
+        return Random(data).randbytes(size)

@@ -1,7 +1,7 @@
 """Opens and closes serial ports and sockets without blocking the event loop."""
 
 import asyncio
-from collections.abc import Iterator
+from collections.abc import Awaitable, Callable, Iterator
 from contextlib import contextmanager, suppress
 import errno
 from importlib import import_module
@@ -80,7 +80,7 @@ async def open_port(
     """Return an open transport, or raise the `PortError` that names the cause."""
     if isinstance(settings, SerialSettings):
         return await _open_serial(settings, protocol)
-    return await _connect(settings, protocol)
+    return await connect(settings, protocol)
 
 
 async def close_port(transport: asyncio.Transport) -> None:
@@ -98,9 +98,10 @@ async def close_port(transport: asyncio.Transport) -> None:
         await asyncio.sleep(0)
 
 
-async def _connect(
+async def connect(
     settings: NetworkSettings, protocol: asyncio.Protocol
 ) -> asyncio.Transport:
+    """Connect to a gateway, or raise `PortError`."""
     try:
         async with asyncio.timeout(CONNECT_TIMEOUT):
             transport, _ = await asyncio.get_running_loop().create_connection(
@@ -117,19 +118,28 @@ async def _open_serial(
     if not sys.modules.get("serial"):
         raise PySerialMissingError
     loop = asyncio.get_running_loop()
-    opening = loop.run_in_executor(None, _serial_transport, loop, protocol, settings)
+    transport = await open_in_thread(
+        lambda: _serial_transport(loop, protocol, settings), close_port
+    )
+    transport.setup()
+    return transport
+
+
+async def open_in_thread[Port](
+    opener: Callable[[], Port], close: Callable[[Port], Awaitable[None]]
+) -> Port:
+    """Open a serial port, or raise the `PortError` that names the cause."""
+    opening = asyncio.get_running_loop().run_in_executor(None, opener)
     try:
-        transport = await asyncio.shield(opening)
+        return await asyncio.shield(opening)
     except asyncio.CancelledError:
         # The thread cannot be stopped, and would leave the port open.
         with suppress(OSError, ValueError, termios.error):
-            await close_port(await opening)
+            await close(await opening)
         raise
     except (OSError, ValueError, termios.error) as error:
         kind = SERIAL_ERRORS.get(getattr(error, "errno", None), PortError)
         raise kind(str(error)) from error
-    transport.setup()
-    return transport
 
 
 def _serial_transport(

@@ -1,0 +1,6 @@
+"""Chargers and inverters that poll a meter, and leave us only to listen."""
+
+from .master import Master
+from .routines import MASTERS, Ask, Routine, read, write
+
+__all__ = ["MASTERS", "Ask", "Master", "Routine", "read", "write"]

@@ -21,10 +21,11 @@ from ..meters.verification import OtherMeterError
 from . import schemas, search
 from .hints import async_hints
 from .job import Job
+from .prices import PricesFlow
 from .scan import ScanFlow
 
 
-class MeterFlow(ScanFlow):
+class MeterFlow(ScanFlow, PricesFlow):
     """The subentry flow of a meter."""
 
     async def async_step_user(
@@ -44,11 +45,13 @@ class MeterFlow(ScanFlow):
     async def async_step_reconfigure(
         self, user_input: dict[str, Any] | None = None
     ) -> SubentryFlowResult:
-        """Ask for the meter's address, and detect anew what it has."""
+        """Ask for the meter's address, and detect anew what it has; or its prices."""
         if user_input is None:
             subentry = self._get_reconfigure_subentry()
             self._input = {**subentry.data, CONF_NAME: subentry.title}
             return self._show_form("reconfigure", schemas.KNOWN_METER)
+        if user_input.get(schemas.CONF_EDIT_PRICES):
+            return await self._async_open_prices(user_input)
         return await self._async_detect(user_input)
 
     async def async_step_detecting(

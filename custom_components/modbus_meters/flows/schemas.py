@@ -37,6 +37,7 @@ from ..const import (
 from ..lines.settings import BAUD_RATES, PARITIES, STOP_BITS
 from ..meters.registry import FAMILIES
 
+CONF_EDIT_PRICES = "edit_prices"
 CONF_FIRST_UNIT_ID = "first_unit_id"
 CONF_LAST_UNIT_ID = "last_unit_id"
 CONF_METERS = "meters"
@@ -144,6 +145,7 @@ KNOWN_METER = vol.Schema(
     {
         vol.Required(CONF_UNIT_ID): UNIT_ID,
         vol.Optional(CONF_NAME): selector.TextSelector(),
+        vol.Optional(CONF_EDIT_PRICES): selector.BooleanSelector(),
     }
 )
 SERIAL_SCAN, NETWORK_SCAN = (

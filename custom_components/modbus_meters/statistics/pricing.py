@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Mapping
 import json
 from operator import attrgetter
 
+from homeassistant.const import UnitOfEnergy
 from homeassistant.core import CALLBACK_TYPE, callback
 from homeassistant.util import dt as dt_util
 from homeassistant.util.hass_dict import HassKey
@@ -55,6 +56,11 @@ class Pricing:
         self._listeners: list[CALLBACK_TYPE] = []
         self._followed: dict[PriceEntity, CALLBACK_TYPE] = {}
         self._follow(_entities(self.sets))
+
+    @property
+    def unit(self) -> str:
+        """Return the unit of all prices."""
+        return f"{self._runtime.hass.config.currency}/{UnitOfEnergy.KILO_WATT_HOUR}"
 
     def has_prices(self, direction: Direction) -> bool:
         """Return whether any set of prices covers a direction."""

@@ -96,6 +96,7 @@ class Line:
         self._incoming = b""
         self._incoming_start = 0.0
         self._incoming_end = -math.inf
+        self._last_request_end = -math.inf
         self._occupations: list[_Occupation] = []
         self._held: list[tuple[Burst, BurstListener | None]] = []
         self._last_asked: WeakKeyDictionary[Meter, float] = WeakKeyDictionary()
@@ -247,7 +248,7 @@ class Line:
         fault = injection.fault if injection else None
         if reply is None:
             return Exchange(unit, request, None, start, end, fault)
-        bursts = [Burst(unit, reply)]
+        bursts = [Burst(meter.reply_address(unit, request), reply)]
         due = end + meter.answer_time
         if injection:
             bursts = spoil_frame(
@@ -267,18 +268,25 @@ class Line:
     def _comes_too_soon(self, exchange: Exchange, meter: Meter | None) -> bool:
         """Return whether a request is lost, and record it if the master is to blame."""
         start = exchange.start + ROUNDING
+        longest = max([self.silence, *(each.silence_before for each in self.meters)])
         self._occupations = [
             busy
             for busy in self._occupations
-            if start < max(busy.end + self.silence, busy.pause_end)
+            if start < max(busy.end + longest, busy.pause_end)
         ]
+        needed = meter.silence_before if meter else 0.0
         broken: list[tuple[Rule, bool]] = []
+        if needed and start < self._last_request_end + needed:
+            broken.append(("silence", True))
+        self._last_request_end = exchange.end
         for busy in self._occupations:
             begun = busy.start < exchange.end
             if begun and start < busy.end:
                 broken.append(("collision", busy.foreseeable))
-            elif begun and start < busy.end + self.silence:
+            elif begun and start < busy.end + max(self.silence, needed):
                 broken.append(("silence", busy.foreseeable))
+            elif start >= busy.pause_end:
+                continue
             elif meter and busy.meter is meter and (begun or busy.foreseeable):
                 broken.append(("pause", busy.foreseeable))
         if meter and start < (

@@ -1,5 +1,6 @@
 """The simulated Eastron meters against their documents and captures."""
 
+import asyncio
 import math
 import struct
 
@@ -7,9 +8,11 @@ import pytest
 
 from simulator.counters import Flow
 from simulator.families.eastron import MODELS, Eastron
+from simulator.line import Line
 from simulator.load import IDLE, Phase, SteadyLoad
 
 from .bench import MIXED, Bench
+from .wire import Registers, connect, read
 
 RESET_PARTIALS = bytes.fromhex("10 f010 0001 02 0003")
 RESET_DEMAND = bytes.fromhex("10 f010 0001 02 0000")
@@ -199,3 +202,24 @@ def test_edition_2():
     assert sdm().meter.handle(clear) == b"\x90\x02"
     bench.meter.handle(clear)
     assert bench.read(0x0048, 2) == [0, 0]
+
+
+@pytest.mark.parametrize("earlier", [1, 2, 3], ids=["itself", "another", "nobody"])
+@pytest.mark.parametrize(("wait", "is_heard"), [(0.055, False), (0.061, True)])
+async def test_the_whole_line_must_have_been_silent(warp, earlier, wait, is_heard):
+    meter = Eastron()
+    line = Line([meter, Registers(unit_id=2)], baudrate=2400)
+    async with connect(line) as master:
+        if earlier == 3:
+            master.send(master.frame(read(0), earlier))
+            await asyncio.sleep(8 * line.character_time)
+        else:
+            await master.exchange(read(0), earlier)
+        await asyncio.sleep(wait)
+        assert bool(await master.ask(read(0))) == is_heard
+    assert [each.rule for each in line.violations] == ([] if is_heard else ["silence"])
+
+
+async def test_a_reset_is_answered_from_address_0(warp):
+    async with connect(Line([Eastron("SDM72D-M-v2")])) as master:
+        assert await master.ask(RESET_PARTIALS) == master.frame(RESET_PARTIALS[:5], 0)

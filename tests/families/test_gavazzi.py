@@ -5,7 +5,6 @@ from unittest.mock import ANY
 
 import pytest
 
-from custom_components.modbus_meters.meters.errors import UnsupportedModelError
 from simulator.counters import REACTIVE_EXPORT, REACTIVE_IMPORT, Flow
 from simulator.families.gavazzi import Gavazzi
 from tests.families.word_meters import (
@@ -196,26 +195,6 @@ async def test_entities_show_the_meter(rig, code):
     assert rig.entities()["power"].unique_id == "gavazzi_241560w-power"
     assert not rig.line.violations
     assert not meter.writes
-
-
-@pytest.mark.parametrize("code", [338, 348, 71, 73, 100, 121])
-async def test_a_model_with_another_map_is_never_read(ports, code):
-    meter = Gavazzi(code)
-    with pytest.raises(UnsupportedModelError) as caught:
-        await Bench.start(ports, meter, "gavazzi")
-
-    assert caught.value.details["code"] == str(code)
-    assert reads(meter) == [range(0x000B, 0x000C)]
-
-
-async def test_an_unknown_code_is_named_in_the_form(rig):
-    meter = Gavazzi()
-    meter.code = 1648
-    await rig.add_hub(meter)
-    result = await rig.add_meter(1)
-
-    assert result["errors"] == {"base": "unsupported_model"}
-    assert result["description_placeholders"]["code"] == "1648"
 
 
 async def test_a_serial_number_with_two_letters_in_a_word(ports):

@@ -155,10 +155,10 @@ async def test_a_device_that_only_holds_such_a_code_is_no_gavazzi(rig):
     assert (await rig.add_meter(1))["errors"] == {"base": "unknown_device"}
 
 
-async def test_an_em540_is_named(rig):
+async def test_a_gavazzi_with_an_unlisted_code_is_named(rig):
     meter = Gavazzi()
-    meter.code, meter.version = 1760, 0x1403
+    meter.code, meter.version = 1900, 0x1403
     await rig.add_hub(meter)
     result = await rig.add_meter(1)
     assert result["errors"] == {"base": "unsupported_model"}
-    assert result["description_placeholders"]["code"] == "1760"
+    assert result["description_placeholders"]["code"] == "1900"

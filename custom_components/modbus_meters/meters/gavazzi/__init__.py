@@ -1,4 +1,4 @@
-"""Carlo Gavazzi EM330, EM331, EM340, EM341, ET330 and ET340."""
+"""Carlo Gavazzi EM24, and the EM and ET meters of the 100, 300 and 500 series."""
 
 from .meter import Gavazzi
 

@@ -1,4 +1,4 @@
-"""What can be changed on all the models. The meters take function 6 alone."""
+"""What can be changed on the 300 series. The meters take function 6 alone."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -11,12 +11,12 @@ from ..controls import Limits, LineControl, Setting, SettingTable, condition
 from ..errors import InvalidRequestError
 from ..fields import Kind, option_field, tariff_codes
 from ..registers import Registers
-from .models import Model
+from .models import CODE, Model
+from .readings import MEASUREMENT_MODE, MODE, MODES
 
 CT_RATIO = 0x1003
 VT_RATIO = 0x1005
 TARIFF = 0x1201
-IDENTIFICATION = 0x000B
 # The meter limits CT times VT so that three phases at 6.5 A fit its 9999 kW.
 _MOST_VOLTS_TIMES_RATIOS = 9_999_000 / (3 * 6.5)
 _USUAL_VOLTS = 485
@@ -58,7 +58,7 @@ def settings(model: Model) -> Iterator[Setting]:
         yield _ratio("vt_ratio", VT_RATIO, CT_RATIO, int32)
     yield _table.number(q.DEMAND_PERIOD, 0x1010, Limits(1, 30), int32)
     yield _table.toggle("tariff_enabled", 0x1101)
-    yield _table.choice(q.setting("measurement_mode"), 0x1103, {0: "a", 1: "b"})
+    yield _table.choice(MEASUREMENT_MODE, MODE, MODES)
     yield _table.toggle("wiring_check", 0x1104, on=0)
     yield _table.number(q.setting("response_delay", unit="ms"), 0x2005, Limits(0, 500))
     if model.is_transducer:
@@ -72,6 +72,7 @@ def settings(model: Model) -> Iterator[Setting]:
         yield _table.choice(q.PULSE_WIDTH, 0x1012, PULSE_WIDTHS, int32)
         source = q.setting(q.TARIFF_SOURCE.name, Kind.OPTION)
         yield _table.choice(source, 0x1200, {0: "input", 1: "modbus"})
+        yield TARIFF_SELECT
 
 
 def _ratio(name: str, address: int, other_address: int, codec: Integer) -> Setting:
@@ -80,7 +81,7 @@ def _ratio(name: str, address: int, other_address: int, codec: Integer) -> Setti
     other_ratio = codec(other_address, 0.1)
 
     async def write(registers: Registers, ratio: float) -> None:
-        code = await registers.find(WORD.whole(IDENTIFICATION)) or 0
+        code = await registers.find(WORD.whole(CODE)) or 0
         most = _MOST_VOLTS_TIMES_RATIOS // _VOLTS_OF_AV6.get(code, _USUAL_VOLTS)
         other = max(await registers.get(other_ratio) or 1, 1)
         # What a meter already holds is within its limit, whatever we take that to be.

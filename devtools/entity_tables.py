@@ -23,6 +23,7 @@ from custom_components.modbus_meters.bus.settings import LineFormat, SerialSetti
 from custom_components.modbus_meters.meters.detection import detect
 from custom_components.modbus_meters.meters.meter import Meter
 from custom_components.modbus_meters.meters.registry import FAMILIES
+from simulator.families.eastron import Eastron
 from simulator.families.eredes import Eredes
 from simulator.families.gavazzi import Gavazzi
 from simulator.families.hager import Hager
@@ -49,7 +50,12 @@ def variants() -> dict[str, dict[str, SimulatedMeter]]:
         "triple": "ECR180T",
         "triple CT": "ECR300T",
     }
+    eastron = {
+        **{f"SDM{n}": f"SDM{n}" for n in (120, 220, 230, 630)},
+        **{f"SDM72D-M v{n}": f"SDM72D-M-v{n}" for n in (1, 2)},
+    }
     return {
+        "eastron": {name: Eastron(model) for name, model in eastron.items()},
         "eredes": {
             f"{phases}P {edition}": Eredes(phases=phases, edition=edition)
             for phases in (1, 3)
@@ -82,12 +88,13 @@ class _DirectScheduler(Scheduler):
         return reply
 
 
-async def detected(family: str, simulated: SimulatedMeter) -> Meter:
-    """Return what the integration makes of a simulated meter."""
+async def detected(family: str, simulated: SimulatedMeter, model: str = "") -> Meter:
+    """Return what the integration makes of a simulated meter, named if need be."""
     kind = FAMILIES[family]
-    return kind(
-        await detect(_DirectScheduler(simulated), simulated.unit_id, [kind]), UTC
-    )
+    profile = await detect(_DirectScheduler(simulated), simulated.unit_id, [kind])
+    if profile.identity.needs_model:
+        profile = profile.named(model)
+    return kind(profile, UTC)
 
 
 def descriptions(meter: Meter) -> Iterator[tuple[str, EntityDescription]]:
@@ -168,7 +175,7 @@ async def main() -> int:
     check = parser.parse_args().check
     stale = []
     for family, simulated in variants().items():
-        meters = {name: await detected(family, sim) for name, sim in simulated.items()}
+        meters = {n: await detected(family, sim, n) for n, sim in simulated.items()}
         page = ROOT / "docs/meters" / f"{family}.md"
         before, after = TABLE.split(old := page.read_text())
         if (new := before + table(meters) + after) != old:

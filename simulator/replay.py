@@ -3,6 +3,7 @@
 import argparse
 import asyncio
 from collections.abc import Mapping
+from dataclasses import dataclass, field
 import json
 from pathlib import Path
 import signal
@@ -17,40 +18,48 @@ HIDDEN = "x"
 LONGEST_DATA = 250
 
 
+@dataclass(slots=True)
+class _Space:
+    """What was recorded of one read function."""
+
+    refused: dict[range, int] = field(default_factory=dict)
+    in_blocks: dict[int, bytes] = field(default_factory=dict)
+    alone: dict[int, bytes] = field(default_factory=dict)
+    """Some addresses mean one thing alone, and another in a block."""
+
+
 class ReplayedMeter(Meter):
     """Answers reads from a recording, and refuses everything else."""
 
     def __init__(self, report: Mapping[str, Any]) -> None:
         super().__init__(unit_id=report["unit_id"])
         self.name = "{manufacturer} {model}".format_map(report["identity"])
-        self._function = report["registers"]["function"]
-        self._refused: dict[range, int] = {}
-        self._in_blocks: dict[int, bytes] = {}
-        self._alone: dict[int, bytes] = {}
-        """Some addresses mean one thing alone, and another in a block."""
+        usual = report["registers"]["function"]
+        self._spaces = {usual: _Space()}
         for read in report["registers"]["reads"]:
+            space = self._spaces.setdefault(read.get("function", usual), _Space())
             start = int(read["address"], 16)
             run = range(start, start + read["count"])
             if "exception" in read:
-                self._refused[run] = read["exception"]
+                space.refused[run] = read["exception"]
                 continue
             values = zip(run, read["data"].split(" "), strict=True)
-            memory = self._alone if len(run) == 1 else self._in_blocks
+            memory = space.alone if len(run) == 1 else space.in_blocks
             memory.update((at, self._bytes(at, text)) for at, text in values)
 
     @override
     def respond(self, request: bytes) -> bytes | None:
-        if request[0] != self._function or len(request) != 5:
+        if not (space := self._spaces.get(request[0])) or len(request) != 5:
             raise RefusalError(ILLEGAL_FUNCTION)
         start, count = struct.unpack_from(">HH", request, 1)
         run = range(start, start + count)
-        for refused, code in self._refused.items():
+        for refused, code in space.refused.items():
             if refused[0] in run and refused[-1] in run:
                 raise RefusalError(code)
         memory = (
-            self._in_blocks | self._alone
+            space.in_blocks | space.alone
             if count == 1
-            else self._alone | self._in_blocks
+            else space.alone | space.in_blocks
         )
         if not run or run[0] not in memory or run[-1] not in memory:
             raise RefusalError(ILLEGAL_ADDRESS)
@@ -59,7 +68,7 @@ class ReplayedMeter(Meter):
         data += bytes(len(data) % 2)
         if len(data) > LONGEST_DATA:
             raise RefusalError(ILLEGAL_ADDRESS)
-        return bytes([self._function, len(data)]) + data
+        return bytes([request[0], len(data)]) + data
 
     def _bytes(self, address: int, text: str) -> bytes:
         """Stand in for a redacted value with digits that differ from meter to meter."""

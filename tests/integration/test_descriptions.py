@@ -30,7 +30,7 @@ def variant(request):
 @pytest_asyncio.fixture(scope="module", loop_scope="module")
 async def meter(variant):
     family, name = variant
-    return await detected(family, variants()[family][name])
+    return await detected(family, variants()[family][name], name)
 
 
 def options_of(description):

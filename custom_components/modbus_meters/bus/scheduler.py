@@ -14,6 +14,8 @@ from .link import EXCEPTION_FLAG, Link, Request
 
 RESERVE_TIME = 0.1
 """The line stays free this long for a command whose device is still pausing."""
+NOISE_PATIENCE = 0.5
+"""A request waits this long for a silence, which a noisy line may never give."""
 STARVED_AFTER = 30.0
 """Background work that has waited this long takes one ordinary turn."""
 BACKGROUND_SHARE = 0.4
@@ -42,6 +44,8 @@ class Pacing:
     """How long that usually takes."""
     pause: float = 0.0
     """From its reply to its next request."""
+    silence_before: float = 0.0
+    """From any frame on the line, also another device's, to its next request."""
     request_interval: float = 0.0
     """From one of its requests to the next."""
     silence_after_refusal: float = 0.0
@@ -95,6 +99,7 @@ class Scheduler:
         self._holder: _Waiter | None = None
         self._wake_up: asyncio.TimerHandle | None = None
         self._closed = False
+        self._request_end = self._turn_end = -math.inf
 
     async def exchange(
         self, request: Request, pacing: Pacing, priority: Priority
@@ -166,7 +171,10 @@ class Scheduler:
                 device.quiet_until = self._loop.time() + sulk
             raise
         finally:
-            end = device.last_end = self._loop.time()
+            end = device.last_end = self._turn_end = self._loop.time()
+            timing, size = self.link.timing, len(waiter.request.pdu)
+            sending = size * timing.byte + timing.frame_overhead
+            self._request_end = min(self.link.last_sent + sending, end)
             device.last_start = max(start, self.link.last_sent)
             self.busy_time += end - start + self.link.timing.silence
             self._share_out(waiter, max(end - start, waiter.pacing.request_interval))
@@ -235,6 +243,10 @@ class Scheduler:
                 continue
             rested = self._rested_at(waiter)
             ready = max(rested, self.link.safe_from(waiter.request))
+            if ready <= now < (silent := self._silent_at(waiter)) and not self._closed:
+                # Nobody else may speak meanwhile.
+                soonest = min(soonest, silent)
+                break
             if ready <= now or self._closed:
                 self._holder = waiter
                 waiter.turn.set_result(None)
@@ -253,6 +265,14 @@ class Scheduler:
             device.last_end + waiter.pacing.pause,
             device.last_start + waiter.pacing.request_interval,
             device.quiet_until,
+        )
+
+    def _silent_at(self, waiter: _Waiter) -> float:
+        if not (silence := waiter.pacing.silence_before):
+            return -math.inf
+        return min(
+            max(self.link.last_heard, self._request_end) + silence,
+            max(waiter.since, self._turn_end) + NOISE_PATIENCE,
         )
 
     def _starts_command(self, waiter: _Waiter) -> bool:

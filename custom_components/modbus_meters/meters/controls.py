@@ -139,6 +139,8 @@ class Reset:
     """What each of several writes clears, so that only the lost ones are repeated."""
     is_done: Callable[[Values, Values], bool] | None = None
     """Judges the values before and after, where they do not stay at zero."""
+    unlock: Write | None = None
+    """What some meters need first. It is only sent once the reset has failed."""
     suspects: tuple[Field, ...] = ()
     failure: str = "not_applied"
 

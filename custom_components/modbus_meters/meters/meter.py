@@ -36,15 +36,23 @@ class Identity:
     family: str
     manufacturer: str
     model: str
+    """Empty if the meter cannot tell, until its owner has named it."""
     model_id: str | None = None
     serial_number: str | None = None
     firmware: str | None = None
     hardware: str | None = None
+    trait: str | None = None
+    """Something lasting in which models without a code differ."""
+
+    @property
+    def needs_model(self) -> bool:
+        """Return whether only the make is known."""
+        return not self.model
 
     @property
     def title(self) -> str:
         """Return what to call the meter until the user names it."""
-        return f"{self.manufacturer} {self.model}"
+        return f"{self.manufacturer} {self.model}".strip()
 
     @property
     def meter_id(self) -> str | None:
@@ -68,15 +76,18 @@ class Identity:
     def is_same_model(self, other: Identity) -> bool:
         """Return whether only their serial numbers could tell two meters apart."""
         codes = {self.model_id, other.model_id} - {None}
-        same_name = (self.family, self.model) == (other.family, other.model)
-        return same_name and len(codes) < 2
+        traits = {self.trait, other.trait} - {None}
+        if self.family != other.family or len(codes) > 1 or len(traits) > 1:
+            return False
+        is_untold = not codes and (self.needs_model or other.needs_model)
+        return is_untold or self.model == other.model
 
     def completed_by(self, earlier: Identity) -> Self:
         """Return this identity with what the meter has told before, but not now."""
         told = {name: value for name, value in asdict(self).items() if value}
         if not self.model_id and earlier.model_id:
             # The names may follow from the code.
-            del told["manufacturer"], told["model"]
+            told |= {"manufacturer": earlier.manufacturer, "model": earlier.model}
         return replace(self, **asdict(earlier) | told)
 
 
@@ -86,6 +97,10 @@ class Profile:
 
     identity: Identity
     features: Features = field(default_factory=dict)
+
+    def named(self, model: str) -> Self:
+        """Return this profile under the model that the meter's owner has named."""
+        return replace(self, identity=replace(self.identity, model=model))
 
 
 def usable_serial(serial: str | None) -> str | None:
@@ -130,6 +145,10 @@ class Meter(ABC):
     factory_unit_id: ClassVar[int] = 1
     mark: ClassVar[Span]
     """A short read that every meter of the family answers."""
+    needs_own_knock: ClassVar[bool] = True
+    """Whether a search has to send it, since the meter may ignore the other marks."""
+    models_to_name: ClassVar[tuple[str, ...]] = ()
+    """What the owner chooses from where `identify` finds the make, but no model."""
     serial_numbers: Sequence[Source[str]] = ()
     """A later one stands in where the first is blank."""
     private_addresses: ClassVar[tuple[range, ...]]
@@ -191,6 +210,15 @@ class Meter(ABC):
     def assumed_profiles(cls) -> Mapping[str, Profile]:
         """Return, by model name, what to assume of a meter that cannot be asked."""
         return {}
+
+    @classmethod
+    def locate(cls, function: int, address: int) -> int:
+        """Return the address in the family's tables that a read on the wire means."""
+        return address
+
+    async def is_misnamed(self, registers: Registers) -> bool:
+        """Return whether the meter shows signs of another model than the named one."""
+        return False
 
     async def identify_again(self, registers: Registers) -> Identity | None:
         """Return who answers now, sparing the meter what it is known to refuse."""

@@ -54,8 +54,13 @@ APPARENT_POWER_IMPORT = live("apparent_power_import", "VA")
 APPARENT_POWER_EXPORT = live("apparent_power_export", "VA")
 POWER_FACTOR = live("power_factor", RATIO, (-1, 1))
 POWER_FACTOR_IEEE = live("power_factor_ieee", RATIO, (-1, 1))
+POWER_FACTOR_LEAD_LAG = live("power_factor_lead_lag", RATIO, (-1, 1))
 FREQUENCY = live("frequency", "Hz", (40, 70))
+CURRENT_THD = live("current_thd", "%")
+VOLTAGE_THD = live("voltage_thd", "%")
 
+DEMAND = derived(POWER, "demand")
+DEMAND_PEAK = derived(DEMAND, "peak")
 POWER_IMPORT_PEAK = derived(POWER_IMPORT, "peak")
 POWER_EXPORT_PEAK = derived(POWER_EXPORT, "peak")
 POWER_IMPORT_PEAK_TIME = Quantity("power_import_peak_time", Kind.TIME, pace=Pace.ENERGY)
@@ -63,6 +68,8 @@ POWER_EXPORT_PEAK_TIME = Quantity("power_export_peak_time", Kind.TIME, pace=Pace
 
 ENERGY_IMPORT = counter("energy_import", "kWh")
 ENERGY_EXPORT = counter("energy_export", "kWh")
+ENERGY_NET = Quantity("energy_net", Kind.BALANCE, "kWh", pace=Pace.ENERGY)
+REACTIVE_ENERGY_NET = ENERGY_NET.but(name="reactive_energy_net", unit="kvarh")
 REACTIVE_ENERGY_IMPORT = counter("reactive_energy_import", "kvarh")
 REACTIVE_ENERGY_EXPORT = counter("reactive_energy_export", "kvarh")
 REACTIVE_ENERGY_QUADRANTS = tuple(

@@ -1,5 +1,6 @@
 """The supported families."""
 
+from .eastron import Eastron
 from .eredes import Eredes
 from .eredes.word_gateway import is_behind_word_gateway
 from .gavazzi import Gavazzi
@@ -11,7 +12,8 @@ from .socomec import Socomec
 # Detection asks in this order. E-REDES is first because some of its meters fall
 # silent after a refusal, and Carlo Gavazzi last because its mark is the weakest.
 FAMILIES: dict[str, type[Meter]] = {
-    family.family: family for family in (Eredes, Hager, Neris, Socomec, Gavazzi)
+    family.family: family
+    for family in (Eredes, Hager, Neris, Socomec, Eastron, Gavazzi)
 }
 UNFIT_GATEWAY_SIGNS = (is_behind_word_gateway,)
 """Each tells whether a Modbus TCP gateway keeps a meter from being recognised."""

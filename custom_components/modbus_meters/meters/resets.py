@@ -37,6 +37,7 @@ class Clearing:
         reset = self._reset
         read = partial(self._poller.reader.read, registers, tuple(self._before))
         writes: Sequence[Write] = reset.writes
+        unlock = reset.unlock
         for _ in range(ROUNDS):
             if not (writes := await _send_once(registers, writes)):
                 self._heard_after = self._loop.time() - self._start
@@ -45,6 +46,9 @@ class Clearing:
                 await outcome.bring_polls_up_to(after)
                 self._poller.accept(after)
                 return
+            if unlock:
+                await _send_once(registers, [unlock])
+                unlock, writes = None, reset.writes
             writes = [
                 write
                 for write in writes

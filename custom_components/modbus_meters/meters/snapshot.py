@@ -11,11 +11,13 @@ from ..bus.errors import BusError
 from ..bus.link import EXCEPTION_FLAG, Request
 from ..bus.scheduler import Pacing, Priority, Scheduler
 from . import detection
+from .codecs import HOLDING
 from .errors import MeterError
 from .fields import Field, Pace
 from .meter import Meter
 from .poller import Health, Poller
 from .reader import Reader
+from .registers import READ_HOLDING
 
 LONGEST_TIME = 50
 """Seconds. Proxies give up on a download after a minute."""
@@ -28,7 +30,8 @@ type _Reads = dict[tuple[int, int], bytes | int]
 class _Tap:
     """Stands in for a scheduler, and notes what each read was answered with."""
 
-    def __init__(self, scheduler: Scheduler, reads: _Reads) -> None:
+    def __init__(self, scheduler: Scheduler, meter: Meter, reads: _Reads) -> None:
+        self._locate = meter.locate
         self._scheduler = scheduler
         self._reads = reads
 
@@ -40,7 +43,8 @@ class _Tap:
     ) -> bytes:
         """Pass a request on."""
         reply = await self._scheduler.exchange(request, pacing, priority)
-        run = struct.unpack_from(">HH", request.pdu, 1)
+        function, address, length = struct.unpack_from(">BHH", request.pdu)
+        run = self._locate(function, address), length
         self._reads.pop(run, None)
         self._reads[run] = reply[1] if reply[0] & EXCEPTION_FLAG else reply[2:]
         return reply
@@ -76,7 +80,7 @@ def is_private(meter: Meter, *addresses: int) -> bool:
 async def _read_everything(poller: Poller, reads: _Reads) -> None:
     """Read what detection reads, then what any entity would, and publish nothing."""
     meter, unit = poller.meter, poller.registers.unit
-    tap = cast(Scheduler, _Tap(unit.scheduler, reads))
+    tap = cast(Scheduler, _Tap(unit.scheduler, meter, reads))
     await detection.detect(tap, unit.unit_id, [type(meter)])
     fields = [field for field in _all_fields(meter) if _may_ask(poller, field)]
     async for _ in Reader(meter.rules).poll(
@@ -110,7 +114,9 @@ def _length(meter: Meter, address: int, size: int) -> int:
 def _describe(
     meter: Meter, address: int, length: int, reply: bytes | int
 ) -> dict[str, Any]:
-    read = {"address": f"0x{address:04X}", "count": length}
+    read = {"address": f"0x{address % HOLDING:04X}", "count": length}
+    if address >= HOLDING:
+        read["function"] = READ_HOLDING
     if isinstance(reply, int):
         return read | {"exception": reply}
     values = []

@@ -25,6 +25,7 @@ from .detection import KNOCK_PACING
 from .registry import FAMILIES
 
 LIKELY_UNIT_IDS = range(1, 17)
+LONGEST_SILENCE = max(family.pacing.silence_before for family in FAMILIES.values())
 FACTORY_UNIT_IDS = frozenset(family.factory_unit_id for family in FAMILIES.values())
 
 QUICK_WAIT = 0.045
@@ -48,7 +49,9 @@ def _knocks() -> Iterator[_Knock]:
 
     Most devices answer or refuse the first, whose reply can have any size.
     """
-    marks = dict.fromkeys((f.read_function, f.mark) for f in FAMILIES.values())
+    marks = dict.fromkeys(
+        (f.read_function, f.mark) for f in FAMILIES.values() if f.needs_own_knock
+    )
     (function, first), *others = marks
     yield _Knock(struct.pack(">BHH", function, first.address, first.length), None)
     for function, mark in sorted(others):
@@ -143,7 +146,12 @@ class Sweep:
         prefix = knock.pdu[:1] + (bytes([knock.size]) if knock.size else b"")
         size = knock.size and knock.size + 2
         request = Request(unit_id, knock.pdu, prefix, size, is_brief=self._is_quick)
-        pacing = replace(KNOCK_PACING, timeout=wait) if self._is_quick else KNOCK_PACING
+        pacing = replace(
+            KNOCK_PACING,
+            timeout=wait if self._is_quick else KNOCK_PACING.timeout,
+            # Whoever needs a silence answers the first knock.
+            silence_before=LONGEST_SILENCE if knock is KNOCKS[0] else 0,
+        )
         try:
             reply = await self._exchange(request, pacing)
         except DoubtfulReplyError:

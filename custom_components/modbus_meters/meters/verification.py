@@ -22,7 +22,9 @@ class OtherMeterError(MeterError):
 
     def __init__(self, identity: Identity) -> None:
         super().__init__(
-            "other_meter", model=identity.model, serial=identity.serial_number or "?"
+            "other_meter",
+            model=identity.model or identity.manufacturer,
+            serial=identity.serial_number or "?",
         )
         self.identity = identity
 

@@ -1,0 +1,5 @@
+"""Eastron's SDM meters."""
+
+from .meter import Eastron
+
+__all__ = ["Eastron"]

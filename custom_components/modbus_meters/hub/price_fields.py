@@ -119,7 +119,7 @@ def _read_rate(
 
 
 def _require_tariff(runtime: MeterRuntime, number: int) -> None:
-    if not (numbers := tariff_numbers(runtime.meter)):
+    if not (numbers := tariff_numbers(runtime)):
         raise InvalidRequestError("price_no_tariffs")
     if number not in numbers:
         options = ", ".join(f"t{n}" for n in numbers)

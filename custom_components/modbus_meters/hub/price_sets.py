@@ -8,7 +8,9 @@ from homeassistant.core import HomeAssistant, callback
 from homeassistant.helpers import entity_registry as er
 
 from ..meters import quantities as q
-from ..meters.meter import Meter, having
+from ..meters.meter import having
+from .runtime import MeterRuntime
+from .tariffs import tariffs_of
 
 type Direction = Literal["import", "export"]
 
@@ -50,7 +52,9 @@ class PriceSet:
 
     def as_stored(self) -> dict[str, Any]:
         """Return it as JSON."""
-        rates = {d: _rate_as_stored(rate) for d, rate in self.rates.items()}
+        rates: dict[str, Any] = {
+            d: _rate_as_stored(rate) for d, rate in self.rates.items()
+        }
         return {"valid_from": self.valid_from, **rates}
 
 
@@ -69,9 +73,11 @@ def price_in_tariff(
     return possible.pop() if len(possible) == 1 else None
 
 
-def tariff_numbers(meter: Meter) -> tuple[int, ...]:
-    """Return the tariffs that a meter can be in."""
-    fields = having(meter.readings, q.TARIFF)
+def tariff_numbers(runtime: MeterRuntime) -> tuple[int, ...]:
+    """Return the tariffs that a meter can be in. Its calendars may know of fewer."""
+    if (known := tariffs_of(runtime)) and known.numbers:
+        return known.numbers
+    fields = having(runtime.meter.readings, q.TARIFF)
     options = {option for field in fields for option in field.quantity.options}
     return tuple(sorted(filter(None, map(tariff_number, options))))
 

@@ -1,10 +1,14 @@
 """Sensors: what the meters measure and count, and what follows from that."""
 
 from collections.abc import Iterator
+from functools import partial
 
 from homeassistant.components.sensor import SensorEntity
 from homeassistant.core import HomeAssistant
-from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
+from homeassistant.helpers.entity_platform import (
+    AddConfigEntryEntitiesCallback,
+    async_get_current_platform,
+)
 
 from ..coordinator import HubEntry
 from ..entity import async_add_for_each_meter
@@ -24,11 +28,13 @@ async def async_setup_entry(
     """Add the sensors."""
     async_add_entities(LineSensor(entry.runtime_data, d) for d in LINE_SENSORS)
     await async_add_for_each_meter(entry, _entities)
+    offer_prices = partial(prices.async_offer, async_get_current_platform())
+    await entry.runtime_data.hub.async_attach(offer_prices)
 
 
 def _entities(runtime: MeterRuntime) -> Iterator[SensorEntity]:
     for field, description in describe(runtime.meter):
         yield MeterSensor(runtime, field, description)
     yield LinkQualitySensor(runtime)
-    for module in (history, prices, quarter_hour, tariffs):
+    for module in (history, quarter_hour, tariffs):
         yield from module.entities(runtime)

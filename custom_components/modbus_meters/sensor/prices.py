@@ -1,12 +1,171 @@
 """The prices in force."""
 
-from collections.abc import Iterator
+import asyncio
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack
+from datetime import datetime
+from typing import override
 
-from homeassistant.components.sensor import SensorEntity
+from homeassistant.components.sensor import (
+    SensorEntity,
+    SensorEntityDescription,
+    SensorStateClass,
+)
+from homeassistant.const import EVENT_CORE_CONFIG_UPDATE, Platform
+from homeassistant.core import Event, callback
+from homeassistant.helpers import entity_registry as er
+from homeassistant.helpers.entity_platform import EntityPlatform
+from homeassistant.helpers.event import async_track_point_in_utc_time
+from homeassistant.util import dt as dt_util
 
+from ..const import DOMAIN
+from ..entity import MeterEntity
+from ..hub.money import price_of_state
+from ..hub.price_sets import (
+    DIRECTIONS,
+    Direction,
+    PriceEntity,
+    price_in_tariff,
+    tariff_number,
+)
 from ..hub.runtime import MeterRuntime
+from ..hub.tariffs import tariffs_of
+from ..meters import quantities as q
+from ..meters.fields import Kind, Quantity
+from ..meters.meter import having
+from ..statistics.price_archive import async_track_price
+from ..statistics.pricing import pricing_of
 
 
-def entities(runtime: MeterRuntime) -> Iterator[SensorEntity]:
-    """Yield those that a meter has."""
-    yield from ()
+async def async_offer(platform: EntityPlatform, runtime: MeterRuntime) -> None:
+    """Give a meter its price sensors for as long as it has prices."""
+    pricing, lock, are_shown = pricing_of(runtime), asyncio.Lock(), False
+
+    async def follow() -> None:
+        nonlocal are_shown
+        async with lock:
+            was_shown, are_shown = are_shown, bool(pricing.sets)
+            if not are_shown:
+                _unregister(runtime)
+            elif not was_shown:
+                await platform.async_add_entities(
+                    [PriceSensor(runtime, *each) for each in _quantities(runtime)],
+                    config_subentry_id=runtime.subentry.subentry_id,
+                )
+
+    @callback
+    def changed() -> None:
+        runtime.entry.async_create_task(runtime.hass, follow())
+
+    runtime.resources.callback(pricing.async_listen(changed))
+    await follow()
+
+
+def _quantities(runtime: MeterRuntime) -> Iterator[tuple[Quantity, Direction]]:
+    for channel in runtime.meter.channels or (None,):
+        for direction in DIRECTIONS:
+            name = f"price_{direction}"
+            yield Quantity(name, Kind.MEASUREMENT, channel=channel), direction
+
+
+def _unregister(runtime: MeterRuntime) -> None:
+    registry = er.async_get(runtime.hass)
+    for quantity, _ in _quantities(runtime):
+        unique_id = runtime.unique_id(quantity)
+        if entity_id := registry.async_get_entity_id(
+            Platform.SENSOR, DOMAIN, unique_id
+        ):
+            registry.async_remove(entity_id)
+
+
+class PriceSensor(MeterEntity, SensorEntity):
+    """What a kWh costs or earns now. Only a price by tariff needs the meter."""
+
+    def __init__(
+        self, runtime: MeterRuntime, quantity: Quantity, direction: Direction
+    ) -> None:
+        description = SensorEntityDescription(
+            key=quantity.key,
+            translation_key=quantity.key,
+            state_class=SensorStateClass.MEASUREMENT,
+            suggested_display_precision=4,
+        )
+        super().__init__(runtime, quantity, description)
+        self._direction = direction
+        self._pricing = pricing_of(runtime)
+        tariffs = having(runtime.meter.readings, q.TARIFF)
+        self._tariff_field = next(
+            (f for f in tariffs if f.quantity.channel == quantity.channel), None
+        )
+        self._following = ExitStack()
+
+    @property
+    @override
+    def available(self) -> bool:
+        return True
+
+    @property
+    @override
+    def native_unit_of_measurement(self) -> str:
+        return self._pricing.unit
+
+    @override
+    async def async_added_to_hass(self) -> None:
+        self.async_on_remove(self._following.close)
+        self.async_on_remove(self._pricing.async_listen(self._follow_rate))
+        self.async_on_remove(
+            self.hass.bus.async_listen(EVENT_CORE_CONFIG_UPDATE, self._site_changed)
+        )
+        self._follow_rate()
+
+    @callback
+    def _follow_rate(self, _: datetime | None = None) -> None:
+        """Listen to all that the price depends on under the rate in force."""
+        hass, runtime, following = self.hass, self._runtime, self._following
+        # The former listeners end last, so that the tariff stays polled and known.
+        with following.pop_all():
+            rate = self._pricing.rate_now(self._direction)
+            if isinstance(rate, PriceEntity):
+                following.callback(async_track_price(hass, rate, self._show))
+            if any(
+                isinstance(s.rates.get(self._direction), Mapping)
+                for s in self._pricing.sets
+            ):
+                following.callback(runtime.async_listen(self._tariff_field, self._show))
+                runtime.after_poll.append(self._show)
+                following.callback(runtime.after_poll.remove, self._show)
+        if change := self._pricing.next_change:
+            following.callback(
+                async_track_point_in_utc_time(hass, self._follow_rate, change)
+            )
+        self._show()
+
+    @callback
+    def _site_changed(self, _: Event) -> None:
+        self._attr_native_value = self._price()
+        self.async_write_ha_state()
+
+    @callback
+    def _show(self) -> None:
+        if (price := self._price()) != self._attr_native_value:
+            self._attr_native_value = price
+            self.async_write_ha_state()
+
+    def _price(self) -> float | None:
+        hass, rate = self.hass, self._pricing.rate_now(self._direction)
+        if isinstance(rate, PriceEntity):
+            state = hass.states.get(rate.async_entity_id(hass))
+            return price_of_state(state, hass.config.currency)
+        if isinstance(rate, Mapping):
+            return price_in_tariff(rate, self._tariff(), self._pricing.tariffs)
+        return rate
+
+    def _tariff(self) -> int | None:
+        """Return the meter's tariff; its calendar's, if it answers but does not say."""
+        field, values = self._tariff_field, self._runtime.poller.values
+        if not field or field not in values:
+            return None
+        if told := tariff_number(values[field]):
+            return told
+        now, known = int(dt_util.utcnow().timestamp()), tariffs_of(self._runtime)
+        return known.frozen()(now, now + 1) if known else None

@@ -3,13 +3,17 @@
 import asyncio
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from datetime import timedelta
 from typing import Any
 
 from homeassistant.components.recorder.const import DOMAIN as RECORDER
-from homeassistant.const import ATTR_UNIT_OF_MEASUREMENT
+from homeassistant.const import ATTR_UNIT_OF_MEASUREMENT, EVENT_HOMEASSISTANT_STOP
 from homeassistant.core import CALLBACK_TYPE, Event, HomeAssistant, callback
 from homeassistant.helpers import entity_registry as er
-from homeassistant.helpers.event import async_track_state_change_event
+from homeassistant.helpers.event import (
+    async_track_state_change_event,
+    async_track_time_interval,
+)
 from homeassistant.helpers.recorder import get_instance
 from homeassistant.helpers.storage import Store
 from homeassistant.util import dt as dt_util
@@ -23,7 +27,7 @@ from .recorded_prices import recorded_prices
 
 STORAGE_VERSION = 1
 # What a kill loses is still in the recorder, which keeps at least a day.
-SAVE_DELAY = 6 * 3600
+SAVE_INTERVAL = timedelta(hours=6)
 # A meter whose clock is fast ends an interval early.
 LONGEST_LEAD = 600
 
@@ -91,7 +95,6 @@ class PriceArchive:
         self._records: dict[str, _Record] = {}
         self._lock = asyncio.Lock()
         self._is_loaded = False
-        self._save_pending = False
 
     async def async_load(self) -> None:
         """Read the file, once."""
@@ -110,16 +113,20 @@ class PriceArchive:
         @callback
         def note(since: int | None = None) -> None:
             state = hass.states.get(entity.async_entity_id(hass))
-            record.curve.add(
-                since or _now(), price_of_state(state, hass.config.currency)
-            )
-            self._save_later()
+            price = price_of_state(state, hass.config.currency)
+            record.curve.add(since or _now(), price)
+
+        @callback
+        def save(_: object = None) -> None:
+            self._store.async_delay_save(self._contents)
 
         @callback
         def stop() -> None:
-            stop_tracking()
+            for end in listening:
+                end()
             record.followers -= 1
             record.until = _now()
+            save()
 
         if not record.followers:
             state = hass.states.get(entity.async_entity_id(hass))
@@ -129,7 +136,13 @@ class PriceArchive:
                 record.holes.append((record.until, since))
             note(max(since, record.until))
         record.followers += 1
-        stop_tracking = async_track_price(hass, entity, note)
+        listening = (
+            async_track_price(hass, entity, note),
+            # Also while the price stands still, which the recorder comes to forget.
+            async_track_time_interval(hass, save, SAVE_INTERVAL),
+            hass.bus.async_listen(EVENT_HOMEASSISTANT_STOP, save),
+        )
+        save()
         return stop
 
     async def async_curve(
@@ -140,7 +153,7 @@ class PriceArchive:
         curve = self._records[entity.key].curve
         # Its statistics may have been given earlier hours since.
         if start < (first := curve.times[0] if curve.times else _now()):
-            await self._async_fill(entity, start, first)
+            await self._async_fill(entity, 0, first)
         return curve.part(start, min(end, _now() + LONGEST_LEAD))
 
     async def async_catch_up(self, entity: PriceEntity) -> None:
@@ -150,7 +163,6 @@ class PriceArchive:
             while holes:
                 await self._async_fill(entity, *holes[0])
                 del holes[0]
-                self._save_pending = True
                 self._store.async_delay_save(self._contents)
 
     async def async_remove(self) -> None:
@@ -172,14 +184,8 @@ class PriceArchive:
         ):
             self._records[entity.key].curve.fill(start, end, steps)
 
-    def _save_later(self) -> None:
-        if not self._save_pending:
-            self._save_pending = True
-            self._store.async_delay_save(self._contents, SAVE_DELAY)
-
     @callback
     def _contents(self) -> dict[str, Any]:
-        self._save_pending = False
         return {
             key: {
                 "times": record.curve.times.copy(),

@@ -1,8 +1,10 @@
 """Keeps a meter's prices, and says what a kWh cost at any time."""
 
 from collections.abc import Callable, Iterable, Mapping
+from datetime import datetime
 import json
 from operator import attrgetter
+from typing import Any
 
 from homeassistant.const import UnitOfEnergy
 from homeassistant.core import CALLBACK_TYPE, callback
@@ -50,7 +52,7 @@ class Pricing:
     def __init__(self, runtime: MeterRuntime) -> None:
         self.sets = tuple(map(PriceSet.from_stored, runtime.memory.prices))
         """Oldest first."""
-        self.tariffs = tariff_numbers(runtime.meter)
+        self.tariffs = tariff_numbers(runtime)
         self._runtime = runtime
         self._archive = archive_of(runtime.hass, runtime.entry.entry_id)
         self._listeners: list[CALLBACK_TYPE] = []
@@ -75,6 +77,12 @@ class Pricing:
         now = dt_util.utcnow().timestamp()
         rates = reversed(rates_over_time(self.sets, direction))
         return next((rate for since, rate in rates if since <= now), None)
+
+    @property
+    def next_change(self) -> datetime | None:
+        """Return when the next set begins."""
+        starts = (dt_util.utc_from_timestamp(s.valid_from) for s in self.sets)
+        return next((start for start in starts if start > dt_util.utcnow()), None)
 
     async def async_frozen(self, start: int, end: int) -> PriceOf:
         """Return the prices of a span of time, as a function for any thread."""
@@ -115,7 +123,8 @@ class Pricing:
 
         Where two revisions agree, so do their prices. It is the same after a restart.
         """
-        revision, in_force = [], {}
+        revision = []
+        in_force: dict[str, Any] = {}
         for prices in self.sets:
             in_force |= prices.as_stored()
             since = in_force.pop("valid_from")

@@ -33,8 +33,8 @@ def _states(
 ) -> Iterator[Step]:
     found = history.get_significant_states(
         hass,
-        # The recorder takes a time of zero for none.
-        dt_util.utc_from_timestamp(max(start, 1)),
+        # The recorder misses a state at the very start, and takes zero for no time.
+        dt_util.utc_from_timestamp(max(start - 1, 1)),
         dt_util.utc_from_timestamp(end),
         [entity_id],
         significant_changes_only=False,
@@ -59,6 +59,9 @@ def _means(hass: HomeAssistant, entity_id: str, start: int, end: int) -> Iterato
     )
     with session_scope(hass=hass, read_only=True) as session:
         rows = session.execute(query).all()
+    if len(rows) == 1 and rows[0].start_ts + HOUR > end:
+        # The entity began in that hour, so the mean says nothing of its beginning.
+        return
     unit = metadata["unit_of_measurement"]
     for hour, mean in rows:
         yield int(hour), converted(mean, unit, hass.config.currency)

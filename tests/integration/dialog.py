@@ -113,9 +113,8 @@ class Dialog:
             form = json.loads(json_dumps(view._prepare_result_json(result)))  # noqa: SLF001
             self.fields = {field["name"]: field for field in form["data_schema"]}
             step = self._texts["step"][result["step_id"]]
-            # The model is only asked of a meter that cannot tell it.
-            described = set(step["data"]) - ({"model"} - set(self.fields))
-            assert described == set(self.fields)
+            # Some fields, such as the model or a tariff's price, depend on the meter.
+            assert set(step["data"]) >= set(self.fields)
             texts = [step["description"]]
             if self.error:
                 texts.append(self._texts["error"][self.error])

@@ -56,9 +56,12 @@ class ProgressSensor(ImportEntity, SensorEntity):
     @override
     def extra_state_attributes(self) -> dict[str, Any]:
         importer = self._importer
+        without_tariff, without_price = importer.biller.left_out
         return {
             "imported_until": _time(importer.imported_until),
             "skipped_entries": importer.memory.skipped,
+            "intervals_without_tariff": without_tariff,
+            "intervals_without_price": without_price,
             "obstacle": importer.obstacle and importer.obstacle.kind,
         }
 

@@ -16,20 +16,40 @@ from homeassistant.helpers.translation import async_get_translations
 from homeassistant.util import dt as dt_util
 
 from ..const import DOMAIN
+from ..hub.runtime import MeterRuntime
 from ..meters.fields import Quantity
 from ..meters.history.hours import Account
 from ..meters.history.source import HOUR, KWH
 
 
-async def async_statistic_name(
-    hass: HomeAssistant, meter_name: str, quantity: Quantity
-) -> str:
+def statistic_id(meter_id: str, key: str) -> str:
+    """Return the id of a statistic from a meter's memory."""
+    return f"{DOMAIN}:{meter_id}_{key}"
+
+
+async def async_metadata(
+    runtime: MeterRuntime, quantity: Quantity
+) -> StatisticMetaData:
+    """Return what the recorder has to know of a meter's statistic."""
+    converter = STATISTIC_UNIT_TO_UNIT_CONVERTER.get(quantity.unit)
+    return StatisticMetaData(
+        mean_type=StatisticMeanType.NONE,
+        has_sum=True,
+        name=await _async_name(runtime.hass, runtime.name, quantity),
+        source=DOMAIN,
+        statistic_id=statistic_id(runtime.meter_id, quantity.key),
+        unit_class=converter.UNIT_CLASS if converter else None,
+        unit_of_measurement=quantity.unit,
+    )
+
+
+async def _async_name(hass: HomeAssistant, meter_name: str, quantity: Quantity) -> str:
     """Name a statistic after its sensor, in the language of Home Assistant."""
     language, prefix = hass.config.language, f"component.{DOMAIN}"
     sensors = await async_get_translations(hass, language, "entity", [DOMAIN])
     common = await async_get_translations(hass, language, "common", [DOMAIN])
     key = quantity.translation_key
-    # The netted energies have no sensor.
+    # The netted energies and the costs have no sensor.
     name = (
         sensors.get(f"{prefix}.entity.sensor.{key}.name")
         or common[f"{prefix}.common.{key}"]
@@ -43,30 +63,21 @@ class Statistic:
     """Continues from the recorder's last row, so a kill at any moment is safe."""
 
     def __init__(
-        self, hass: HomeAssistant, meter_id: str, name: str, quantity: Quantity
+        self, hass: HomeAssistant, key: str, metadata: StatisticMetaData
     ) -> None:
-        self.account = Account(quantity.key)
+        self.account = Account(key)
         self.end = 0
         """Where the recorder's rows end, or 0 while it has none."""
         self._hass = hass
-        converter = STATISTIC_UNIT_TO_UNIT_CONVERTER.get(quantity.unit)
-        self._metadata = StatisticMetaData(
-            mean_type=StatisticMeanType.NONE,
-            has_sum=True,
-            name=name,
-            source=DOMAIN,
-            statistic_id=f"{DOMAIN}:{meter_id}_{quantity.key}",
-            unit_class=converter.UNIT_CLASS if converter else None,
-            unit_of_measurement=quantity.unit,
-        )
+        self._metadata = metadata
 
     async def async_resume(self) -> None:
         """Open the account where the recorder's rows end."""
-        statistic_id = self._metadata["statistic_id"]
+        name = self._metadata["statistic_id"]
         last = await get_instance(self._hass).async_add_executor_job(
-            get_last_statistics, self._hass, 1, statistic_id, False, {"sum"}
+            get_last_statistics, self._hass, 1, name, False, {"sum"}
         )
-        for row in last.get(statistic_id, ()):
+        for row in last.get(name, ()):
             self.end = self.account.booked_until = int(row["start"]) + HOUR
             self.account.total = round((row["sum"] or 0) * KWH)
 

@@ -31,9 +31,11 @@ from ..meters.history.source import (
 )
 from ..meters.poller import Health
 from ..meters.registers import Registers
-from .external import Statistic, async_statistic_name
+from .biller import Biller
+from .external import Statistic, async_metadata
 from .headway import Headway
 from .import_store import ImportMemory, ImportStore
+from .keeper import Keeper
 
 _LOGGER = logging.getLogger(__name__)
 
@@ -65,6 +67,7 @@ async def async_import(store: ImportStore, runtime: MeterRuntime) -> None:
     async def stop() -> None:
         del importers[runtime]
         await importer.async_stop()
+        await importer.biller.async_stop()
         if runtime.is_removed:
             del store.meters[runtime.meter_id]
         await store.async_save()
@@ -72,6 +75,7 @@ async def async_import(store: ImportStore, runtime: MeterRuntime) -> None:
     runtime.resources.push_async_callback(stop)
     runtime.resources.callback(runtime.async_listen(None, importer.async_review))
     runtime.resources.callback(importer.async_follow_device())
+    importer.biller.async_start()
 
 
 def _withdraw_old_repairs(runtime: MeterRuntime) -> None:
@@ -98,6 +102,8 @@ class Importer:
         self.imported_until: int | None = None
         self.latest: Entry | None = None
         self.obstacle: HistoryError | None = None
+        self.biller = Biller(runtime, history, store, self._publish)
+        self._keeper = Keeper(runtime, store)
         self._runtime = runtime
         self._store = store
         self._listeners: list[CALLBACK_TYPE] = []
@@ -208,7 +214,7 @@ class Importer:
                 _LOGGER.exception("Unexpected error importing %s", self._runtime.name)
             self._fail(error)
         else:
-            self._seen = news
+            self._seen = news if self.progress == 100 else None
             self._suspected, self._failures = None, 0
             self._set_obstacle(BehindError() if self._headway.has_ceased else None)
 
@@ -255,9 +261,16 @@ class Importer:
         for index, track in enumerate(tracks):
             await self._import_track(track, index / len(tracks), 1 / len(tracks))
         self._beginnings.clear()
-        self.progress = 100
+        for track in filter(self._keeper.lacks, tracks):
+            self.progress = 99
+            self._publish()
+            await self._keeper.async_recall(track, self._registers)
+            self.biller.async_request()
+        if not any(map(self._keeper.lacks, tracks)):
+            self.progress = 100
 
     async def _import_track(self, track: Track, done: float, share: float) -> None:
+        await self.biller.async_cede(quantity.key for quantity in track.quantities)
         statistics = await self._resume(track)
         accounts = [statistic.account for statistic in statistics]
         reached = skipped = 0
@@ -282,6 +295,7 @@ class Importer:
                     await self._fetch_latest()
                 self._publish()
         await self._write(statistics)
+        self._keeper.note_rows(statistics)
         self._headway.entries.note(reached)
         for statistic in statistics:
             account = statistic.account
@@ -292,8 +306,8 @@ class Importer:
         runtime = self._runtime
         statistics = []
         for quantity in track.quantities:
-            name = await async_statistic_name(runtime.hass, runtime.name, quantity)
-            statistic = Statistic(runtime.hass, runtime.meter_id, name, quantity)
+            metadata = await async_metadata(runtime, quantity)
+            statistic = Statistic(runtime.hass, quantity.key, metadata)
             await statistic.async_resume()
             self._note_imported(statistic.end)
             self._headway.rows.note(statistic.end)
@@ -309,9 +323,11 @@ class Importer:
             return
         # The poller may not yet have noticed that another meter took its place.
         await self._runtime.poller.verify(self._registers)
+        await self._keeper.async_keep(statistics)
         for statistic in statistics:
             statistic.async_write()
             self._note_imported(statistic.end)
+        self.biller.async_request()
         await self._store.async_save()
         await get_instance(self._runtime.hass).async_block_till_done()
 
@@ -328,6 +344,7 @@ class Importer:
         shown = (
             *(self.memory.enabled, self.is_wanted, self.obstacle, self.latest),
             *(self.progress, self.imported_until, self.memory.skipped),
+            self.biller.left_out,
         )
         if shown != self._shown:
             self._shown = shown

@@ -121,6 +121,17 @@ class Em341Logger(History):
         _, entries = await self._days(registers)
         return [e for e in entries if e.is_dated and e.end > start and e.start < end]
 
+    @override
+    def span_of(self, hour: int) -> tuple[int, int]:
+        return self._midnights(datetime.fromtimestamp(hour, self._meter.zone).date())
+
+    def _midnights(self, day: date) -> tuple[int, int]:
+        start, end = (
+            int(datetime.combine(when, clock_time(), self._meter.zone).timestamp())
+            for when in (day, day + timedelta(1))
+        )
+        return start, end
+
     def _notes_on(self, counter: Field) -> dict[str, Any]:
         notes: dict[str, Any] = self.notes.setdefault(counter.quantity.key, {})
         return notes
@@ -172,10 +183,7 @@ class Em341Logger(History):
     def _entry(self, counter: Field, day: str | None, wh: int | None) -> Entry:
         if day is None:
             return Entry(0, 0, flags=(INVALID_TIME,))
-        start, end = (
-            int(datetime.combine(when, clock_time(), self._meter.zone).timestamp())
-            for when in (date.fromisoformat(day) + timedelta(n) for n in (0, 1))
-        )
+        start, end = self._midnights(date.fromisoformat(day))
         power = self._meter.max_power
         assert isinstance(power, int | float)
         if wh is None or not 0 <= wh * WH <= 1000 * OVERLOAD * power * (end - start):

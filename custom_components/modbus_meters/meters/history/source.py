@@ -97,6 +97,10 @@ class History(ABC):
         """Return the last quarter hour, where the meter has that."""
         return None
 
+    def span_of(self, hour: int) -> tuple[int, int]:
+        """Return between which times the energy flowed that is booked in an hour."""
+        return hour, hour + HOUR
+
 
 class MemoryChangedError(MeterError):
     """The memory was emptied or rearranged while it was read."""

@@ -86,8 +86,9 @@ class Biller:
     def async_start(self) -> None:
         """Make a first pass, and another at each change of tariffs or prices."""
         runtime = self._runtime
-        for rules in filter(None, (self._tariffs, self._pricing)):
-            runtime.resources.callback(rules.async_listen(self.async_request))
+        runtime.resources.callback(self._pricing.async_listen(self.async_request))
+        if self._tariffs:
+            runtime.resources.callback(self._tariffs.async_listen(self.async_request))
         self.async_request()
         self._task = runtime.entry.async_create_background_task(
             self._hass, self._run(), f"{DOMAIN} costs {runtime.meter_id}"
@@ -106,7 +107,7 @@ class Biller:
     async def async_cede(self, keys: Iterable[str]) -> None:
         """Make way for a tariff's history that the meter records itself."""
         memory = self._memory
-        if not (new := WORKED_OUT.keys() & keys - {*memory.recorded}):
+        if not (new := (WORKED_OUT.keys() & keys) - {*memory.recorded}):
             return
         async with self._lock:
             if memory.inherited is not None:

@@ -72,6 +72,8 @@ class Bill:
         default_factory=lambda: defaultdict(dict)
     )
     """The kWh or the money of each hour, by key."""
+    in_use: set[str] = field(default_factory=set)
+    """The keys that are worth a statistic: not those of a tariff that never ruled."""
     without_tariff: set[Span] = field(default_factory=set)
     without_price: set[Span] = field(default_factory=set)
     _ruling: dict[Span, int | None] = field(default_factory=dict)
@@ -83,10 +85,11 @@ class Bill:
             for hour, intervals in hours.items():
                 self._split(keys, hour, intervals)
         if billed.direction in self.priced:
-            amounts = self.amounts[billed.cost.key]
+            key = billed.cost.key
             for hour, intervals in hours.items():
                 if costs := [*self._costs(billed.direction, intervals)]:
-                    amounts[hour] = sum(costs)
+                    self.amounts[key][hour] = sum(costs)
+                    self.in_use.add(key)
 
     def _split(
         self, keys: dict[int, str], hour: int, intervals: Sequence[Interval]
@@ -95,6 +98,7 @@ class Bill:
         for start, end, energy in intervals:
             if (tariff := self._tariff(start, end)) in keys:
                 energies[tariff] = energies.get(tariff, 0) + energy
+                self.in_use.add(keys[tariff])
             elif energy:
                 self.without_tariff.add((start, end))
         if energies:

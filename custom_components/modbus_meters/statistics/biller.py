@@ -247,7 +247,7 @@ class Biller:
         """Have the recorder create the statistics that get rows, or rename them."""
         currency = self._hass.config.currency
         for key in keys:
-            if bill.amounts.get(key):
+            if key in bill.in_use:
                 quantity = WORKED_OUT[key]
                 quantity = quantity.but(unit=quantity.unit or currency)
                 metadata = await async_metadata(self._runtime, quantity)
@@ -260,6 +260,8 @@ class Biller:
         inherited = self._memory.inherited or {}
         with self._open(keys, read_only=False) as statistics:
             for key, rows in statistics.items():
+                if not rows.exists and key not in bill.in_use:
+                    continue
                 amounts = bill.amounts.get(key, {})
                 if start < (until := min(inherited.get(key, 0), end)):
                     amounts = rows.changes(start, until) | amounts

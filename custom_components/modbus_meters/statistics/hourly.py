@@ -39,6 +39,11 @@ class Hourly:
         self._connection = connection
         self._id = metadata_id
 
+    @property
+    def exists(self) -> bool:
+        """Return whether the recorder knows the statistic."""
+        return self._id is not None
+
     def first(self) -> HourRow | None:
         """Return the oldest row."""
         return next(iter(self._select(0, ENDLESS, limit=1)), None)

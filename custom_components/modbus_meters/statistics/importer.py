@@ -288,11 +288,11 @@ class Importer:
                 self._failures = 0
                 self._headway.restart()
                 self._set_obstacle(None)
+                if self.latest and time.time() > _next_end(self.latest):
+                    await self._fetch_latest()
                 began = self._beginnings[track.name]
                 part = (reached - began) / max(time.time() - began, 1)
                 self.progress = min(int(100 * (done + share * part)), 99)
-                if self.latest and time.time() > _next_end(self.latest):
-                    await self._fetch_latest()
                 self._publish()
         await self._write(statistics)
         self._keeper.note_rows(statistics)

@@ -31,7 +31,9 @@ from .lines.settings import possible_settings
 from .statistics.bookkeeper import async_keep_books
 from .statistics.import_store import ImportStore
 from .statistics.importer import async_import
+from .statistics.price_archive import archive_of
 from .statistics.pricing import async_follow_prices
+from .statistics.twins import async_watch_twins
 
 CONFIG_SCHEMA = cv.config_entry_only_config_schema(DOMAIN)
 PLATFORMS = [
@@ -88,6 +90,7 @@ async def async_setup_entry(hass: HomeAssistant, entry: HubEntry) -> bool:
     await hub.async_attach(identity.async_watch)
     await hub.async_attach(async_follow_tariffs)
     await hub.async_attach(async_follow_prices)
+    await hub.async_attach(async_watch_twins)
     await hub.async_attach(partial(async_import, imports))
     await hass.config_entries.async_forward_entry_setups(entry, PLATFORMS)
 
@@ -109,6 +112,7 @@ async def async_remove_entry(hass: HomeAssistant, entry: HubEntry) -> None:
     issues.async_withdraw_orphans(hass)
     await HubStore(hass, entry.entry_id).async_remove()
     await ImportStore(hass, entry.entry_id).async_remove()
+    await archive_of(hass, entry.entry_id).async_remove()
 
 
 @callback

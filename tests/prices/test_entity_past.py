@@ -141,3 +141,13 @@ async def test_without_a_recorder_the_prices_since_the_choice_are_known(rig, has
     mean = await price_between(rig, start, start + 60, direction="export")
     assert mean == pytest.approx(0.2)
     assert await price_between(rig, start - 60, start, direction="export") is None
+
+
+async def test_a_deleted_hub_leaves_no_file(site):
+    await site.action("set_prices", import_price_entity=PRICE)
+    await site.run(1)
+    entry_id = site.entry.entry_id
+    assert f"modbus_meters.{entry_id}.prices" in site.files
+    await site.delete_hub()
+    await site.run(1)
+    assert not [name for name in site.files if entry_id in name]

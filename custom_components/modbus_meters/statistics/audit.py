@@ -13,7 +13,7 @@ from homeassistant.core import HomeAssistant
 from ..meters.counters import NEAR_START
 from ..meters.history.source import HOUR
 from .book import Book
-from .prices import Quote
+from .quotes import Quote
 from .records import PERIOD, Charge, Reading, Row, same
 from .rows import Rows
 

@@ -10,7 +10,7 @@ from homeassistant.helpers.recorder import get_instance
 from ..meters.counters import Step
 from .book import Book
 from .ledger import Ledger
-from .prices import number
+from .quotes import number
 from .records import PERIOD, Charge, Reading, Row, Run
 from .rows import Rows, conversion
 

@@ -21,7 +21,7 @@ from ..const import DOMAIN
 from ..hub.store import HubStore
 from .audit import Audit
 from .book import Book
-from .prices import Prices
+from .quotes import Prices
 from .records import PERIOD
 from .rows import DatabaseBusyError
 

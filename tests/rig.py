@@ -8,8 +8,15 @@ from homeassistant.data_entry_flow import FlowResultType
 from homeassistant.helpers import device_registry as dr, entity_registry as er
 
 from custom_components.modbus_meters.const import DOMAIN
+from simulator.families.eastron import MODELS
 from simulator.line import Line
 from simulator.ports import PtyPort, TcpPort
+
+
+def label_of(meter):
+    """Return the model that is printed on an Eastron which cannot tell it."""
+    name = next(name for name, model in MODELS.items() if model is meter.model)
+    return name.removesuffix("-early")
 
 
 class Rig:
@@ -30,6 +37,9 @@ class Rig:
         await self.add_hub(*meters, tcp=tcp, **line_settings)
         for meter in meters:
             result = await self.add_meter(meter.unit_id)
+            if result.get("step_id") == "name_model":
+                answer = {"model": label_of(meter)}
+                result = await self.continue_meter_flow(result["flow_id"], answer)
             assert result["type"] is FlowResultType.CREATE_ENTRY, result["errors"]
         if options:
             await self.set_options(**options)

@@ -5,6 +5,7 @@ from typing import Any, override
 
 from homeassistant.components.repairs import RepairsFlow, RepairsFlowResult
 from homeassistant.config_entries import ConfigEntry, ConfigSubentry
+from homeassistant.const import CONF_MODEL
 from homeassistant.core import HomeAssistant
 from homeassistant.data_entry_flow import AbortFlow
 from homeassistant.helpers import issue_registry as ir
@@ -15,6 +16,7 @@ from .const import CONF_UNIT_ID, DOMAIN
 from .flows import connection, search, swaps
 from .flows.hints import async_hints
 from .flows.job import Job, async_get_hub
+from .flows.naming import Unnamed
 from .hub import issues
 from .hub.entry_data import find_twin, new_subentry
 from .hub.hub import running_meters
@@ -24,6 +26,7 @@ from .lines.errors import NeedsOwnLinkError
 from .lines.settings import possible_settings
 from .meters.errors import MeterError
 from .meters.fields import Pace
+from .meters.meter import Profile
 from .meters.poller import Health
 
 
@@ -32,6 +35,7 @@ class MeterRepairFlow(RepairsFlow):
 
     _job: Job[Any] | None = None
     _moves: connection.Moves
+    _unnamed: Unnamed
 
     def __init__(self, kind: str, entry_id: str, subentry_id: str) -> None:
         self._kind = kind
@@ -49,16 +53,14 @@ class MeterRepairFlow(RepairsFlow):
     ) -> RepairsFlowResult:
         """Mend the issue once the user agrees."""
         issue = ir.async_get(self.hass).async_get_issue(DOMAIN, self.issue_id)
-        entry = self.hass.config_entries.async_get_entry(self._entry_id)
-        runtime = running_meters(entry).get(self._subentry_id) if entry else None
-        if not issue or not entry or not runtime:
+        if not issue or not (runtime := self._runtime):
             return self.async_abort(reason="no_longer_applies")
         errors = {}
         if user_input is not None:
             try:
                 if self._kind != issues.COUNTER_LOWER:
                     return await self._async_place_meter(runtime)
-                await self._async_run(_accept_counters(runtime), entry)
+                await self._async_run(_accept_counters(runtime), runtime.entry)
                 return self.async_create_entry(data={})
             except NeedsOwnLinkError as error:
                 raise AbortFlow(error.reason, plain(error.details)) from error
@@ -70,6 +72,24 @@ class MeterRepairFlow(RepairsFlow):
             description_placeholders=issue.translation_placeholders,
             errors=errors,
         )
+
+    async def async_step_name_model(
+        self, user_input: dict[str, Any] | None = None
+    ) -> RepairsFlowResult:
+        """Ask for the model of a new meter that tells only its make."""
+        if not (runtime := self._runtime):
+            return self.async_abort(reason="no_longer_applies")
+        meter = self._unnamed
+        if user_input is None:
+            return meter.ask(self)
+        self._job = meter.check(self.hass, runtime.entry, user_input[CONF_MODEL])
+        try:
+            profile = await self._job.finish()
+        except MeterError as error:
+            return meter.ask(self, error.reason, error.details)
+        except BusError:
+            return meter.ask(self, "meter_unreachable")
+        return await self._async_add(runtime, profile)
 
     async def async_step_move(
         self, user_input: dict[str, Any] | None = None
@@ -101,6 +121,11 @@ class MeterRepairFlow(RepairsFlow):
         if self._job:
             self._job.cancel()
 
+    @property
+    def _runtime(self) -> MeterRuntime | None:
+        entry = self.hass.config_entries.async_get_entry(self._entry_id)
+        return running_meters(entry).get(self._subentry_id) if entry else None
+
     async def _async_run[T](
         self, work: Coroutine[Any, Any, T], *hubs: ConfigEntry
     ) -> T:
@@ -116,9 +141,19 @@ class MeterRepairFlow(RepairsFlow):
         work = search.find_meter(
             hass, possible_settings(hub.data), unit_id, None, lambda share: None
         )
-        profile = (await self._async_run(work, hub)).meters[unit_id]
-        if twin := find_twin(hass, hub, unit_id, profile.identity):
+        found = await self._async_run(work, hub)
+        self._unnamed = Unnamed(found.settings, unit_id, found.meters[unit_id])
+        return await self._async_add(runtime, found.meters[unit_id])
+
+    async def _async_add(
+        self, runtime: MeterRuntime, profile: Profile
+    ) -> RepairsFlowResult:
+        hass, hub = self.hass, runtime.entry
+        unit_id = runtime.subentry.data[CONF_UNIT_ID]
+        if twin := find_twin(hass, hub, unit_id, self._unnamed.profile.identity):
             return await self._async_explain_twin(hub, twin)
+        if profile.identity.needs_model:
+            return await self.async_step_name_model()
         meter = new_subentry(unit_id, profile)
         hass.config_entries.async_add_subentry(hub, meter)
         if hints := await async_hints(hass, [(meter.title, profile)]):

@@ -7,12 +7,13 @@ from homeassistant.config_entries import (
     ConfigSubentry,
     SubentryFlowResult,
 )
-from homeassistant.const import CONF_NAME
+from homeassistant.const import CONF_MODEL, CONF_NAME
 from homeassistant.data_entry_flow import AbortFlow
+import voluptuous as vol
 
 from ..bus.errors import BusError
 from ..const import CONF_FAMILY, CONF_UNIT_ID
-from ..hub.entry_data import find_twin, meter_data, new_subentry, stored_profile
+from ..hub.entry_data import find_twin, meter_data, stored_profile
 from ..lines.settings import possible_settings
 from ..meters.errors import MeterError
 from ..meters.meter import Profile
@@ -21,6 +22,7 @@ from ..meters.verification import OtherMeterError
 from . import schemas, search
 from .hints import async_hints
 from .job import Job
+from .naming import Unnamed
 from .prices import PricesFlow
 from .scan import ScanFlow
 
@@ -48,8 +50,13 @@ class MeterFlow(ScanFlow, PricesFlow):
         """Ask for the meter's address, and detect anew what it has; or its prices."""
         if user_input is None:
             subentry = self._get_reconfigure_subentry()
-            self._input = {**subentry.data, CONF_NAME: subentry.title}
-            return self._show_form("reconfigure", schemas.KNOWN_METER)
+            model = stored_profile(subentry).identity.model
+            self._input = {
+                **subentry.data,
+                CONF_NAME: subentry.title,
+                CONF_MODEL: model,
+            }
+            return self._show_form("reconfigure", self._known_meter_form())
         if user_input.get(schemas.CONF_EDIT_PRICES):
             return await self._async_open_prices(user_input)
         return await self._async_detect(user_input)
@@ -71,12 +78,11 @@ class MeterFlow(ScanFlow, PricesFlow):
         try:
             if known:
                 return await self._async_update_meter(unit_id, name)
-            (profile,) = self._require_new(self._found.meters).values()
-            meter = new_subentry(unit_id, profile, name)
-            return await self._async_finish(self._found.settings, [meter])
+            meters = self._require_new(self._found.meters)
+            return await self._async_add_meters(self._found.settings, meters, name=name)
         except (BusError, MeterError) as error:
             if known:
-                return self._show_form("reconfigure", schemas.KNOWN_METER, error)
+                return self._show_form("reconfigure", self._known_meter_form(), error)
             return self._show_form("manual", schemas.NEW_METER, error)
 
     @override
@@ -84,6 +90,14 @@ class MeterFlow(ScanFlow, PricesFlow):
         if self.context["subentry_id"] not in self._get_entry().subentries:
             raise AbortFlow("meter_removed")
         return super()._get_reconfigure_subentry()
+
+    def _known_meter_form(self) -> vol.Schema:
+        """Let the owner correct a model that the meter has not told itself."""
+        known = stored_profile(self._get_reconfigure_subentry()).identity
+        models = FAMILIES[known.family].models_to_name
+        if known.model_id or known.model not in models:
+            return schemas.KNOWN_METER
+        return schemas.KNOWN_METER.extend(schemas.model_to_name(models).schema)
 
     async def _async_detect(self, user_input: dict[str, Any]) -> SubentryFlowResult:
         self._input = user_input
@@ -108,7 +122,13 @@ class MeterFlow(ScanFlow, PricesFlow):
         if twin or not known.is_same_meter(found):
             raise OtherMeterError(found)
         profile = Profile(found.completed_by(known), profile.features)
+        if found.needs_model:
+            meter = Unnamed(self._found.settings, unit_id, profile)
+            model = self._input.get(CONF_MODEL, known.model)
+            profile = await self._async_name(meter, model)
         title = name or subentry.title
+        if title == known.title:
+            title = profile.identity.title
         hints = await async_hints(self.hass, [(title, profile)])
         self.hass.config_entries.async_update_subentry(
             entry,

@@ -4,22 +4,21 @@ import asyncio
 from collections.abc import Mapping, Set
 from typing import Any
 
-from homeassistant.config_entries import ConfigSubentry, SubentryFlowResult
+from homeassistant.config_entries import SubentryFlowResult
 from homeassistant.const import CONF_TYPE
 
 from ..bus.errors import BusError
 from ..const import TYPE_SERIAL
-from ..hub.entry_data import new_subentry
 from ..hub.markup import plain
 from ..lines.settings import possible_settings, used_unit_ids
 from ..meters.errors import MeterError
 from ..meters.meter import Profile
 from . import schemas, search, wording
-from .adding import AddingFlow
 from .job import Job
+from .naming import NamingFlow
 
 
-class ScanFlow(AddingFlow):
+class ScanFlow(NamingFlow):
     """A long search goes on behind the form that offers its first finds."""
 
     _so_far: search.Findings
@@ -79,14 +78,14 @@ class ScanFlow(AddingFlow):
     ) -> SubentryFlowResult:
         """Add the chosen among the first meters, and wait for more or stop."""
         if user_input is not None:
-            meters = self._chosen(self._only_new(self._offered), user_input)
+            settings = self._so_far.settings
+            meters = _chosen(self._only_new(self._offered), user_input)
             if user_input[schemas.CONF_KEEP_SEARCHING]:
                 self._settled = self._settled | self._offered.keys()
-                if meters:
-                    self._add(self._so_far.settings, meters)
-                return await self.async_step_found()
+                go_on = self.async_step_found
+                return await self._async_add_meters(settings, meters, go_on=go_on)
             if meters:
-                return await self._async_finish(self._so_far.settings, meters)
+                return await self._async_add_meters(settings, meters)
         return self.async_show_form(
             step_id="choose_early",
             data_schema=schemas.meters_to_choose(
@@ -102,9 +101,8 @@ class ScanFlow(AddingFlow):
         try:
             found = self._found
             if user_input and user_input[schemas.CONF_METERS]:
-                wanted = wording.ticked(found.meters, user_input[schemas.CONF_METERS])
-                meters = self._chosen(self._require_new(wanted), user_input)
-                return await self._async_finish(found.settings, meters)
+                meters = self._require_new(_chosen(found.meters, user_input))
+                return await self._async_add_meters(found.settings, meters)
             new = self._undecided(found)
             if self._settled and (not new or user_input):
                 return await self._async_conclude(found)
@@ -154,9 +152,9 @@ class ScanFlow(AddingFlow):
         new = self._only_new(found.meters)
         return {n: profile for n, profile in new.items() if n not in self._settled}
 
-    def _chosen(
-        self, meters: Mapping[int, Profile], user_input: Mapping[str, Any]
-    ) -> list[ConfigSubentry]:
-        chosen = wording.ticked(meters, user_input[schemas.CONF_METERS])
-        titles = wording.distinct_titles(chosen, [meter.title for meter in self._added])
-        return [new_subentry(n, chosen[n], titles[n]) for n in chosen]
+
+def _chosen(
+    meters: Mapping[int, Profile], user_input: Mapping[str, Any]
+) -> dict[int, Profile]:
+    """Return the meters whose lines in the list were ticked."""
+    return {n: meters[n] for n in meters if str(n) in user_input[schemas.CONF_METERS]}

@@ -6,6 +6,7 @@ from typing import Any, override
 from homeassistant.const import (
     CONF_DEVICE,
     CONF_HOST,
+    CONF_MODEL,
     CONF_NAME,
     CONF_PORT,
     CONF_SCAN_INTERVAL,
@@ -157,6 +158,14 @@ SERIAL_SCAN, NETWORK_SCAN = (
     )
     for last in (HIGHEST_UNIT_ID, LAST_GATEWAY_UNIT_ID)
 )
+
+
+def model_to_name(models: Iterable[str]) -> vol.Schema:
+    """Return a list of models, none of which is chosen for the owner."""
+    config = selector.SelectSelectorConfig(
+        options=list(models), mode=selector.SelectSelectorMode.DROPDOWN
+    )
+    return vol.Schema({vol.Required(CONF_MODEL): selector.SelectSelector(config)})
 
 
 def meters_to_choose(

@@ -1,7 +1,7 @@
 """Puts what a search found into words."""
 
 from collections import Counter
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 
 from ..bus.errors import GarbledReplyError
 from ..lines.errors import NeedsOwnLinkError, UnfitGatewayError
@@ -18,13 +18,6 @@ def labels(meters: Mapping[int, Profile]) -> dict[int, str]:
         return f"{unit_id}: {profile.identity.title}{f' ({serial})' if serial else ''}"
 
     return {unit_id: label(unit_id, profile) for unit_id, profile in meters.items()}
-
-
-def ticked(
-    meters: Mapping[int, Profile], values: Collection[str]
-) -> dict[int, Profile]:
-    """Return the meters whose lines in that list were chosen."""
-    return {unit_id: meters[unit_id] for unit_id in meters if str(unit_id) in values}
 
 
 def distinct_titles(

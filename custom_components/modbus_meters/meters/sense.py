@@ -91,7 +91,8 @@ def _odd_powers(known: _Known) -> Iterator[Quantity]:
     for n in (None, *PHASES):
         volts = known.get(q.VOLTAGE.phase(n).key)
         amperes = known.get(q.CURRENT.phase(n).key)
-        if not volts or amperes is None:
+        # A value that the wiring lacks reads zero.
+        if not volts or not amperes:
             continue
         most = MARGIN * volts * abs(amperes) + POWER_SLACK
         for power in (q.POWER, q.REACTIVE_POWER, q.APPARENT_POWER):

@@ -12,8 +12,16 @@ from homeassistant.util.hass_dict import HassKey
 from ..const import DOMAIN
 from ..meters import quantities as q
 from ..meters.fields import Field, Pace, Quantity
-from ..meters.history.source import KWH
-from ..meters.quarter_hour import NEAR, QUARTER, Account, Reading, Tally, quarter_of
+from ..meters.quarter_hour import (
+    HOUR,
+    KWH,
+    NEAR,
+    QUARTER,
+    Account,
+    Reading,
+    Tally,
+    quarter_of,
+)
 from .runtime import MeterRuntime
 
 CLOCK_JUMP = 5.0
@@ -62,7 +70,7 @@ class QuarterHourWatch:
         self._running = ExitStack()
         self._stop_timer: CALLBACK_TYPE = lambda: None
         self._clock_lead = self._power_read_at = 0.0
-        self._quarter = self._saved_quarter = 0
+        self._quarter = 0
 
     @callback
     def async_listen(self, listener: Listener) -> CALLBACK_TYPE:
@@ -102,13 +110,13 @@ class QuarterHourWatch:
     def _counters_judged(self) -> None:
         self._catch_up()
         for field, tally in self._tallies.items():
+            quarter = tally.quarter
             if field:
                 self._read(field, tally)
+            if tally.quarter != quarter:
+                # A boundary cannot be read again after a crash.
+                self._runtime.store.async_save_soon()
         self._runtime.memory.quarter_hour[self._key] = self.account.as_json()
-        if self._saved_quarter != self._quarter:
-            # Its start cannot be read again after a crash.
-            self._saved_quarter = self._quarter
-            self._runtime.store.async_save_soon()
         self._announce(is_news=True)
 
     def _health_changed(self) -> None:
@@ -131,7 +139,7 @@ class QuarterHourWatch:
         tally.read(
             Reading(trusted.time, KWH * trusted.value),
             step=KWH * guard.resolution(field),
-            most_power=KWH * guard.most_counted_in(field, 3600),
+            most_power=KWH * guard.most_counted_in(field, HOUR),
         )
 
     def _hold(self) -> None:

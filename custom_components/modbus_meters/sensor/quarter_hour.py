@@ -22,9 +22,8 @@ from ..hub.quarter_hour import field_of, watch_of
 from ..hub.runtime import MeterRuntime
 from ..meters import quantities as q
 from ..meters.fields import Pace, Quantity
-from ..meters.history.source import KWH
 from ..meters.meter import Meter
-from ..meters.quarter_hour import COARSEST_STEP
+from ..meters.quarter_hour import COARSEST_STEP, KWH
 
 
 def entities(runtime: MeterRuntime) -> Iterator[SensorEntity]:

@@ -50,6 +50,11 @@ class Tally:
         """The readings that give its rate; none while it is not believed."""
         self._ended = ended
 
+    @property
+    def quarter(self) -> int | None:
+        """Return the start of the last reading's quarter hour."""
+        return quarter_of(self._last.time) if self._last else None
+
     def as_json(self) -> list[Any]:
         """Return what the constructor needs to go on from here."""
         return [pair and list(pair) for pair in (self._last, self._start)]
@@ -88,7 +93,7 @@ class Tally:
             recent.popleft()
 
     def so_far(self, now: float) -> Reading | None:
-        """Return the running quarter hour's energy, at the latest moment it is known."""
+        """Return the running quarter hour's energy, as of the latest moment known."""
         if not self._recent:
             return None
         last, start, quarter = self._recent[-1], self._start, quarter_of(now)

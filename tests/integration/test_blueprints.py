@@ -5,8 +5,8 @@ from datetime import UTC, datetime
 from pathlib import Path
 import shutil
 
-from homeassistant.const import EVENT_HOMEASSISTANT_STARTED
-from homeassistant.core import CoreState, State
+from homeassistant.const import EVENT_HOMEASSISTANT_STARTED, EVENT_STATE_CHANGED
+from homeassistant.core import CoreState, State, callback
 from homeassistant.setup import async_setup_component
 import pytest
 from pytest_homeassistant_custom_component.common import (
@@ -19,6 +19,7 @@ from simulator.families.eredes import Eredes
 from simulator.families.hager import Hager
 from simulator.faults import Fault
 from simulator.load import IDLE, Phase, SteadyLoad
+from tests.quarter_hour.conftest import FORECAST, KEYS, PEAK, counting, starting, until
 
 BLUEPRINTS = Path(__file__).parents[2] / "blueprints"
 HOURS, PRICE = "binary_sensor.cheap_hours", "sensor.price"
@@ -243,6 +244,62 @@ async def test_a_warning_alone(hass, rig, use, notices):
     await use("power_limit", power=rig.entity_id("power"), threshold=6000)
     await asyncio.sleep(60)
     assert len(notices) == 1
+
+
+async def start_house(rig, hass):
+    """Return the meter of a house that draws 1 kW, with a heater and a car."""
+    meter, watts = counting(Hager, 1000), {HEATER: 2000, CAR: 7000}
+
+    @callback
+    def switched(event):
+        if event.data["entity_id"] in watts:
+            meter.set_load(drawing(1000 + sum(map(watts.get, running(hass)))))
+
+    hass.bus.async_listen(EVENT_STATE_CHANGED, switched)
+    await rig.start(meter, enable=KEYS, settle=5)
+    return meter
+
+
+@starting(2026, 12, 21, 10, 13)
+async def test_loads_pause_to_keep_a_quarter_hour_under_the_limit(hass, rig, use):
+    await start_house(rig, hass)
+    await turn_on(hass, HEATER, CAR)
+    forecast = rig.entity_id(FORECAST)
+    await use("quarter_hour_peak", forecast=forecast, limit=3600, loads=[CAR, HEATER])
+    await until(14, 59)
+    assert (rig.state(FORECAST), running(hass)) == ("unknown", [HEATER, CAR])
+    await until(17)
+    assert running(hass) == [HEATER]
+
+    await turn_on(hass, CAR)
+    await until(17, 10)
+    assert running(hass) == [HEATER]
+    await until(30, 5)
+    assert running(hass) == [HEATER, CAR]
+    assert 3000 < rig.value(PEAK) < 3600
+    await until(31)
+    assert running(hass) == [HEATER]
+
+
+@starting(2026, 12, 21, 10, 13)
+async def test_the_limit_rises_to_a_peak_that_is_billed_anyway(hass, rig, use):
+    await start_house(rig, hass)
+    hass.states.async_set("sensor.peak", "9000")
+    await use(
+        "quarter_hour_peak",
+        forecast=rig.entity_id(FORECAST),
+        month_peak="sensor.peak",
+        limit=2500,
+        loads=["switch.absent", HEATER, CAR],
+    )
+    await turn_on(hass, CAR)
+    await until(17)
+    assert running(hass) == [CAR]
+    hass.states.async_set("sensor.peak", "unknown")
+    await until(18)
+    assert running(hass) == []
+    await until(30, 5)
+    assert running(hass) == [CAR]
 
 
 async def start_monthly(rig, use, last_run=None):

@@ -11,7 +11,7 @@ from simulator.families.eredes import Eredes
 from simulator.families.gavazzi import Gavazzi
 from simulator.families.hager import Hager
 from simulator.faults import Fault
-from simulator.quirks import Quirk, Reaction
+from simulator.quirks import Lacking, Reaction
 from tests.reliability.conftest import mend, numbers, watch
 
 from .conftest import (
@@ -175,7 +175,7 @@ async def test_another_meter(rig):
 
 async def test_a_fine_counter_that_fails_for_a_while(rig):
     meter = await started(rig, Gavazzi)
-    meter.quirks.append(Quirk(Reaction.ZEROS, range(0x0400, 0x0410)))
+    meter.quirks.append(Lacking(Reaction.ZEROS, range(0x0400, 0x0410)))
     await until(18)
     assert rig.value("energy_import") > 1234
     assert rig.state(NET) == rig.state(FORECAST) == "unknown"

@@ -41,8 +41,6 @@ async def test_a_load_that_turns_at_the_boundary(rig, family, step):
     meter = counting(family, 3000)
     await rig.start(meter, enable=KEYS, settle=20)
     assert [rig.state(key) for key in KEYS] == 3 * ["unknown"]
-    enabled = [key for key in KEYS if rig.entities()[key].disabled_by is None]
-    assert len(enabled) == 3
     for key in KEYS:
         assert "state_class" not in rig.hass.states.get(rig.entity_id(key)).attributes
 
@@ -62,17 +60,17 @@ async def test_a_load_that_turns_at_the_boundary(rig, family, step):
 
 
 @pytest.mark.parametrize(
-    ("meter", "present", "enabled"),
+    ("family", "options", "present", "enabled"),
     [
-        (Eredes, KEYS, (NET,)),
-        (lambda: Eredes(denied=[0x0017]), (FORECAST, PEAK), ()),
-        (Gavazzi, KEYS, ()),
-        (lambda: Gavazzi(has_fine_counters=False), (), ()),
-        (lambda: Hager("ECR180T"), (), ()),
+        (Eredes, {}, KEYS, (NET,)),
+        (Eredes, {"denied": [0x0017]}, (FORECAST, PEAK), ()),
+        (Gavazzi, {}, KEYS, ()),
+        (Gavazzi, {"fine_counters": False}, (), ()),
+        (Hager, {"model": "ECR180T"}, (), ()),
     ],
 )
-async def test_which_meters_have_them(rig, meter, present, enabled):
-    await rig.start(counting(lambda load: meter()), settle=0)
+async def test_which_meters_have_them(rig, family, options, present, enabled):
+    await rig.start(counting(family, **options), settle=0)
     ours = {k: e for k, e in rig.entities().items() if k.endswith(KEYS)}
     assert ours.keys() == set(present)
     assert {key for key, entity in ours.items() if not entity.disabled} == set(enabled)

@@ -247,7 +247,8 @@ async def test_a_warning_alone(hass, rig, use, notices):
 
 
 async def start_house(rig, hass):
-    """Return the meter of a house that draws 1 kW, with a heater and a car."""
+    """Meter a house that draws 1 kW, and has a heater and a car."""
+    hass.loop.set_debug(False)
     meter, watts = counting(Hager, 1000), {HEATER: 2000, CAR: 7000}
 
     @callback
@@ -257,7 +258,6 @@ async def start_house(rig, hass):
 
     hass.bus.async_listen(EVENT_STATE_CHANGED, switched)
     await rig.start(meter, enable=KEYS, settle=5)
-    return meter
 
 
 @starting(2026, 12, 21, 10, 13)

@@ -51,7 +51,7 @@ class Day:
                 down_until = second + self.random.choice((3, 20, 60, 400, 2500))
             if second < down_until:
                 continue
-            is_live = second % 5 == 1
+            is_live = second % 5 == 1 or second == down_until
             if is_live:
                 account.note_power(START + second, self.powers[second])
             if (

@@ -92,12 +92,13 @@ actions:
   - variables:
       end: "{{ (now().timestamp() // 900 + 1) * 900 }}"
       pause: "{{ max(timedelta(**settle).total_seconds(), 1) }}"
+      listed: "{{ [loads] if loads is string else loads }}"
       paused: []
   - repeat:
       while: &running "{{ 0 < end - now().timestamp() <= 900 }}"
       sequence:
         - repeat:
-            for_each: "{{ [loads] if loads is string else loads }}"
+            for_each: "{{ listed }}"
             sequence:
               - condition: template
                 value_template: *running
@@ -112,7 +113,11 @@ actions:
               - variables:
                   paused: "{{ (paused + [repeat.item]) | unique | list }}"
               - delay: "{{ max(min(pause, end - now().timestamp()), 0) }}"
-        - delay: 1
+        - wait_template: >-
+            {{ listed | select('has_value') | reject('is_state', 'off') | list | count > 0
+               and states(forecast) | float(0)
+               > max(limit, 0.9 * states(month_peak) | float(0) if month_peak else 0) }}
+          timeout: "{{ max(end - now().timestamp(), 0) }}"
   - repeat:
       for_each: "{{ paused }}"
       sequence:

@@ -70,11 +70,11 @@ class Day:
 
 
 @pytest.mark.parametrize(
-    ("counters_every", "at_boundary", "tolerance"),
-    [(30, True, 8), (120, False, 12)],
+    ("counters_every", "at_boundary"),
+    [(30, True), (120, False)],
     ids=["polled", "overheard"],
 )
-def test_without_a_gap_it_is_always_known(counters_every, at_boundary, tolerance):
+def test_without_a_gap_it_is_always_known(counters_every, at_boundary):
     errors = []
     for day in map(Day, range(5)):
         for second, account in day.follow(counters_every, at_boundary=at_boundary):
@@ -82,11 +82,10 @@ def test_without_a_gap_it_is_always_known(counters_every, at_boundary, tolerance
             if second > 900:
                 errors.append(abs(net - day.net(second)))
         month = account.peaks.month(START)
-        assert month.peak == pytest.approx(day.peak(second), abs=4 * tolerance)
+        assert month.peak == pytest.approx(day.peak(second), abs=20)
     errors.sort()
-    print(errors[len(errors) // 2], errors[len(errors) * 99 // 100], errors[-1])
-    assert errors[len(errors) * 99 // 100] < tolerance
-    assert errors[-1] < 2 * tolerance
+    assert errors[len(errors) * 99 // 100] < 5
+    assert errors[-1] < 8
 
 
 @pytest.mark.parametrize("counters_every", [30, 120])

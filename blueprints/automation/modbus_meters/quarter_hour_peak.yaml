@@ -68,7 +68,6 @@ variables:
   limit: !input limit
   month_peak: !input month_peak
   loads: !input loads
-  settle: !input settle
 
 triggers:
   - trigger: state
@@ -91,7 +90,6 @@ actions:
     value_template: *high
   - variables:
       end: "{{ (now().timestamp() // 900 + 1) * 900 }}"
-      pause: "{{ max(timedelta(**settle).total_seconds(), 1) }}"
       listed: "{{ [loads] if loads is string else loads }}"
       paused: []
   - repeat:
@@ -112,7 +110,8 @@ actions:
                 continue_on_error: true
               - variables:
                   paused: "{{ (paused + [repeat.item]) | unique | list }}"
-              - delay: "{{ max(min(pause, end - now().timestamp()), 0) }}"
+              - delay: !input settle
+        - delay: 1
         - wait_template: >-
             {{ listed | select('has_value') | reject('is_state', 'off') | list | count > 0
                and states(forecast) | float(0)

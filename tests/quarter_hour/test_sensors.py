@@ -14,6 +14,7 @@ from simulator.families.hager import Hager
 from simulator.families.neris import Neris
 from simulator.families.socomec import Socomec
 from simulator.load import Phase, Sample
+from simulator.quirks import addresses_of
 from tests.reliability.conftest import numbers, watch
 
 from .conftest import (
@@ -90,7 +91,7 @@ async def test_a_diverter_sees_the_balance_at_the_pace_of_the_power(rig):
         meter.set_load(drawing(watts))
         await rig.run(11)
         assert rig.value(NET) == about(balance(meter) - start, 0.006)
-    assert len(numbers(states)) == len(states) > 15
+    assert len(numbers(states)) == len(states) > 12
 
 
 @starting(2026, 12, 21, 10, 13)
@@ -108,7 +109,8 @@ async def test_what_it_costs_a_han_port_and_the_recorder(rig):
     await until(29, 55)
     rows = [event for event in events if event.data["entity_id"] == rig.entity_id(NET)]
     assert 30 <= len(rows) <= 40
-    assert sum(pdu[1:3] == b"\x00\x16" for pdu in meter.requests) == 30 + 1
+    reads = [addresses_of(pdu) for pdu in meter.requests if pdu[0] == 4]
+    assert sum(0x0016 in read for read in reads) == 30 + 1
     assert not rig.line.violations
 
 

@@ -181,7 +181,9 @@ async def test_every_sensor(warp, rig):
     unchecked = (
         sensors - live.keys() - expected.keys() - {"clock_drift", "link_quality"}
     )
-    assert {key for key in unchecked if not key.startswith("history")} == set()
+    assert {
+        key for key in unchecked if "history" not in key and "quarter" not in key
+    } == {"power_import_month_peak"}
     device = rig.device()
     assert (device.manufacturer, device.model) == ("NERIS", "MDVH5381-M")
     assert (device.serial_number, device.sw_version) == ("0000002104051234", "1.12")

@@ -137,4 +137,3 @@ MASTERS = {
     "smartevse": _smartevse(read(4, 0x0C, 6), 0x34, 0x4E, pause=0.01),
     "smartevse-eastron": _smartevse(read(4, 0x06, 12), 0x48, 0x4A, pause=0.15),
 }
-"""Solax and `smartevse-eastron` poll an Eastron; the others, a Carlo Gavazzi."""

@@ -68,6 +68,24 @@ class Census:
     units: dict[int, UnitCensus] = field(default_factory=dict)
     """By address. Broadcasts are left out."""
 
+    def note_request(self, unit_id: int, now: float) -> None:
+        """Count a request of any kind."""
+        self.requests += 1
+        self.last_request = now
+        self._unit(unit_id).requests += 1
+
+    def note_reply(self, unit_id: int, now: float) -> None:
+        """Count a reply of any kind."""
+        unit = self._unit(unit_id)
+        self.replies += 1
+        unit.replies += 1
+        self.last_reply = unit.last_reply = now
+
+    def _unit(self, unit_id: int) -> UnitCensus:
+        if unit_id and unit_id not in self.units:
+            self.units[unit_id] = UnitCensus()
+        return self.units.get(unit_id) or UnitCensus()
+
     @property
     def answering(self) -> list[int]:
         """Return the addresses that were both asked and heard to answer."""

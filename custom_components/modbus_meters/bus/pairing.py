@@ -7,10 +7,11 @@ believed only if all of these hold:
 
 1. It directly follows a request of its size, with no frame's worth of stray bytes.
 2. It took no longer than that read's replies usually do.
-3. If the read has a lookalike: the next request is the one that usually comes next.
+3. If the read has a lookalike: the device's next read is one that usually comes next.
    The reply is held until then.
 4. It differs from that read's last reply no more than is usual, so a jump has to be
-   heard twice; and it is not closer to a lookalike's last reply.
+   heard twice. It is no closer to a lookalike's last reply; after a jump towards one,
+   nothing is believed until that lookalike has been heard again.
 5. A new read has had three such replies in a row, or two on a line that loses nothing.
 """
 
@@ -19,7 +20,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 import struct
 
-from .census import Census, Read, ReadCensus, UnitCensus
+from .census import Census, Read, ReadCensus
 from .habits import LONGEST_DELAY, Habits, Question
 from .traffic import WORD_READS, Kind, Passage
 
@@ -64,62 +65,59 @@ class Pairing:
         self._unproven = unproven
         self._habits: dict[Question, Habits] = {}
         self._delays: dict[int, deque[float]] = {}
-        self._exchange: _Exchange | None = None
-        self._awaits_reply = False
+        self._latest: dict[int, _Exchange] = {}
+        """The latest read of each address."""
+        self._awaited: _Exchange | None = None
         self._whole_exchanges = 0
 
     def take(self, passage: Passage) -> None:
         """Take the next frame of the line."""
-        census, frame = self.census, passage.frame
-        unit = census.units.get(frame.unit_id) or UnitCensus()
-        if frame.unit_id:
-            census.units[frame.unit_id] = unit
+        awaited, self._awaited = self._awaited, None
+        frame = passage.frame
         if passage.kind is Kind.REQUEST:
-            census.requests += 1
-            census.last_request = passage.at
-            unit.requests += 1
-            self._awaits_reply = frame.is_read_request
-            if frame.is_read_request:
-                self._take_request(passage, unit)
+            self.census.note_request(frame.unit_id, passage.at)
+            if frame.is_read_request and frame.unit_id:
+                self._take_request(passage)
         else:
-            census.replies += 1
-            census.last_reply = unit.last_reply = passage.at
-            unit.replies += 1
+            self.census.note_reply(frame.unit_id, passage.at)
             if frame.pdu[0] in WORD_READS:
-                self._take_reply(passage)
-            self._awaits_reply = False
+                self._take_reply(passage, awaited)
 
     def interrupt(self) -> None:
         """Note that frames were missed."""
-        self._drop_held()
-        self._exchange = None
+        self._awaited = None
+        while self._latest:
+            self._drop_held(self._latest.popitem()[1])
 
-    def _take_request(self, passage: Passage, unit: UnitCensus) -> None:
+    def _take_request(self, passage: Passage) -> None:
+        unit_id = passage.frame.unit_id
         read = Read(*struct.unpack(">BHH", passage.frame.pdu))
-        habits = self._habits_of((passage.frame.unit_id, read))
+        habits = self._habits_of((unit_id, read))
         habits.asked_at = passage.at
-        if previous := self._exchange:
+        if previous := self._latest.get(unit_id):
             if not previous.is_answered and previous.record.answered:
                 self._whole_exchanges = 0
             if previous.habits.note_next(habits) and previous.held:
                 self._judge(previous, previous.held)
             else:
-                self._drop_held()
-        record = unit.note_asked(read, passage.at)
-        self._exchange = _Exchange(habits, record, self._lookalikes(habits))
+                self._drop_held(previous)
+        record = self.census.units[unit_id].note_asked(read, passage.at)
+        exchange = _Exchange(habits, record, self._lookalikes(habits))
+        self._awaited = self._latest[unit_id] = exchange
 
-    def _take_reply(self, passage: Passage) -> None:
-        exchange, frame = self._exchange, passage.frame
+    def _take_reply(self, passage: Passage, awaited: _Exchange | None) -> None:
+        frame = passage.frame
         unit_id, function, data = frame.unit_id, frame.pdu[0], frame.pdu[2:]
-        if exchange and self._awaits_reply:
-            asked, read = exchange.habits.question
+        if awaited:
+            asked, read = awaited.habits.question
             if (unit_id, function, len(data)) == (asked, read.function, 2 * read.count):
                 heard = Heard(unit_id, function, read.address, data, passage.at)
-                self._pair(exchange, heard, passage.strays)
+                self._pair(awaited, heard, passage.strays)
                 return
         self._whole_exchanges = 0
         self.census.dropped += 1
-        self._drop_held()
+        if latest := self._latest.get(unit_id):
+            self._drop_held(latest)
 
     def _pair(self, exchange: _Exchange, heard: Heard, strays: int) -> None:
         exchange.is_answered = True
@@ -144,12 +142,9 @@ class Pairing:
 
     def _judge(self, exchange: _Exchange, heard: Heard) -> None:
         habits = exchange.habits
-        is_foreign = any(
-            habits.is_more_like(rival, heard.data) for rival in exchange.lookalikes
-        )
-        habits.note_data(heard.data, self.census.replies)
+        is_ours = habits.note_data(heard.data, exchange.lookalikes)
         is_proven = habits.believed or self._whole_exchanges >= CLEAN_AFTER
-        if is_foreign or habits.agreeing < (1 if is_proven else 2):
+        if not is_ours or habits.agreeing < (1 if is_proven else 2):
             self.census.dropped += 1
             return
         habits.believed = heard.data
@@ -158,9 +153,9 @@ class Pairing:
         exchange.record.last_believed = heard.at
         self._believed(heard)
 
-    def _drop_held(self) -> None:
-        if self._exchange and self._exchange.held:
-            self._exchange.held = None
+    def _drop_held(self, exchange: _Exchange) -> None:
+        if exchange.held:
+            exchange.held = None
             self.census.dropped += 1
 
     def _habits_of(self, question: Question) -> Habits:
@@ -171,7 +166,7 @@ class Pairing:
             habits = Habits(question, delays)
         self._habits[question] = habits
         if len(self._habits) > MOST_HABITS:
-            del self._habits[next(iter(self._habits))]
+            self._habits.pop(next(iter(self._habits))).forget()
         return habits
 
     def _lookalikes(self, habits: Habits) -> list[Habits]:

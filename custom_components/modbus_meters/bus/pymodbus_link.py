@@ -24,6 +24,7 @@ from .gateway_queue import GatewayQueue
 from .ledger import Ledger
 from .line_speed import LineSpeed
 from .link import Overhear, Request, is_gateway_report
+from .other_master import OtherMasterWatch
 from .ports import Reopening, close_port, open_port
 from .settings import Framing, LinkSettings, NetworkSettings, SerialSettings
 
@@ -107,6 +108,7 @@ class PymodbusLink(asyncio.Protocol):
         self._queue = GatewayQueue()
         self._hang_watch = HangWatch()
         self._lag_watch = LagWatch()
+        self._other_master = OtherMasterWatch(settings.framing)
         self._transport: asyncio.Transport | None = None
         self._reopening = Reopening()
         self._exchange: _Exchange | None = None
@@ -125,6 +127,11 @@ class PymodbusLink(asyncio.Protocol):
     def hears_late_replies(self) -> bool:
         """Return whether bytes pass at once; a Modbus TCP gateway would queue them."""
         return self.settings.framing is not Framing.TCP
+
+    @property
+    def foreign_requests(self) -> int:
+        """Return how many reads of another master were heard in the last 2 minutes."""
+        return self._other_master.count(self._loop.time())
 
     @contextmanager
     def overhearing(self, listener: Overhear) -> Iterator[None]:
@@ -202,6 +209,7 @@ class PymodbusLink(asyncio.Protocol):
     def data_received(self, data: bytes) -> None:
         now = self.last_heard = self._loop.time()
         self.free_from = now + self._speed.slowest.silence
+        self._other_master.feed(data, now)
         if exchange := self._exchange:
             exchange.heard = (exchange.heard + data)[: 2 * LONGEST_FRAME]
         for frame in (frames := self._stream.feed(data)):
@@ -259,6 +267,7 @@ class PymodbusLink(asyncio.Protocol):
             transport.write(exchange.sent)
             self.last_sent = self._loop.time()
             self._lag_watch.sent(request, self.last_sent)
+            self._other_master.sent(request)
             exchange.wait_until(self._due_in_queue(exchange, self.last_sent))
             reply = await exchange.reply
         finally:

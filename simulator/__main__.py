@@ -3,13 +3,16 @@
 import argparse
 import asyncio
 from collections.abc import Callable
+from contextlib import AsyncExitStack
 import json
 from pathlib import Path
 import signal
 from typing import Any
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from .site import DEFAULT_METERS, TIME_ZONE, MeterSpec, Site
+from .masters import MASTERS, Master
+from .reception import USB_LATENCY, Reception
+from .site import DEFAULT_METERS, MAIN_LINE, TIME_ZONE, MeterSpec, Site
 
 BAUD_RATES = (1200, 2400, 4800, 9600, 19200, 38400, 57600, 115200)
 
@@ -73,6 +76,10 @@ def _parser() -> argparse.ArgumentParser:
     add("--parity", type=str.upper, choices=("N", "E", "O"), default="N")
     add("--stopbits", type=int, choices=(1, 2), default=1)
     add("--echo", action="store_true", help="echo each request, as some adapters do")
+
+    add = parser.add_argument_group("another master on the main line").add_argument
+    add("--master", choices=MASTERS, help="polls the first meter as this one does")
+    add("--tap-loss", type=_up_to(1), default=0, help="share of frames not heard whole")
     return parser
 
 
@@ -83,15 +90,28 @@ def _as_text(endpoint: dict[str, Any]) -> str:
     return "\n".join([f"{place} ({settings})", *meters])
 
 
+def _master(site: Site, args: argparse.Namespace) -> Master:
+    if not (line := site.lines.get(MAIN_LINE)):
+        raise ValueError("--master needs a meter on the main line")
+    line.reception = Reception(loss=args.tap_loss, batch=USB_LATENCY, seed=args.seed)
+    unit_id = line.meters[0].unit_id
+    return Master(line, MASTERS[args.master], unit_id=unit_id, seed=args.seed)
+
+
 async def _run(site: Site, args: argparse.Namespace) -> None:
     stop = asyncio.Event()
     for number in (signal.SIGINT, signal.SIGTERM):
         asyncio.get_running_loop().add_signal_handler(number, stop.set)
-    async with site.serve(
-        folder=args.pty_dir and args.pty_dir.absolute(),
-        tcp_port=args.tcp,
-        transparent=args.framing in ("rtu", "ascii"),
-    ) as endpoints:
+    async with AsyncExitStack() as stack:
+        endpoints = await stack.enter_async_context(
+            site.serve(
+                folder=args.pty_dir and args.pty_dir.absolute(),
+                tcp_port=args.tcp,
+                transparent=args.framing in ("rtu", "ascii"),
+            )
+        )
+        if args.master:
+            await stack.enter_async_context(_master(site, args))
         if args.json:
             print(json.dumps({"lines": endpoints}), flush=True)
         else:
@@ -107,6 +127,8 @@ def main(arguments: list[str] | None = None) -> None:
         parser.error("--framing tcp needs --tcp PORT")
     if args.bytesize == 7 and args.framing != "ascii":
         parser.error("--bytesize 7 needs --framing ascii")
+    if args.tap_loss and not args.master:
+        parser.error("--tap-loss needs --master")
     try:
         site = Site(
             args.meter or DEFAULT_METERS,

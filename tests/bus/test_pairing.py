@@ -268,6 +268,14 @@ def test_a_one_off_read_is_unproven_unless_it_has_a_lookalike(script):
     assert not script.heard
 
 
+def test_a_new_serial_number_is_passed_on_after_many_starts(script):
+    for letter in ("0041", "0041", "0041", "0041", "005a"):
+        script.ask(0x5000, 7)
+        script.answer(letter * 7)
+
+    assert script.unproven[-1].data == bytes.fromhex("005a" * 7)
+
+
 def test_census_adds_up():
     playback = Playback("solax", "usb")
     playback.lose_at_random(0.2)

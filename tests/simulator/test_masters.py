@@ -2,13 +2,17 @@
 
 import asyncio
 from collections import Counter
+import json
 
 import pytest
 
+from simulator.__main__ import main
 from simulator.framing import decode, encode
 from simulator.line import Line
 from simulator.masters import MASTERS, Master, polled_meter
 from simulator.reception import Reception
+
+from .test_site import run_simulator
 
 
 async def overhear(name, seconds, reception=None, **options):
@@ -104,3 +108,27 @@ async def test_reception_splits_and_joins_but_keeps_the_order(warp):
     assert requests(chunks) == requests(exact) == 5
     assert [len(d) for _, d in chunks] != [len(d) for _, d in exact]
     assert all(at / 0.016 == pytest.approx(round(at / 0.016)) for at, _ in chunks)
+
+
+async def test_the_command_line_starts_a_master(socket_enabled):
+    process = await run_simulator(
+        "--json", "--tcp=0", "--framing=rtu", "--master=wallbox", "--tap-loss=0.1"
+    )
+    try:
+        gateway = json.loads(await process.stdout.readline())["lines"][0]
+        reader, writer = await asyncio.open_connection(gateway["host"], gateway["port"])
+        async with asyncio.timeout(30):
+            await reader.readuntil(encode("rtu", 1, bytes.fromhex("03 004e 0002")))
+        writer.close()
+    finally:
+        process.terminate()
+        _, errors = await process.communicate()
+
+    assert (process.returncode, errors) == (0, b"")
+
+
+def test_a_poor_tap_needs_a_master(capsys):
+    with pytest.raises(SystemExit, match="2"):
+        main(["--tap-loss=0.2"])
+
+    assert "needs --master" in capsys.readouterr().err

@@ -131,14 +131,16 @@ class Pairing:
         habits = exchange.habits
         delay = heard.at - habits.asked_at
         self._delays[heard.unit_id].append(delay)
-        if not (habits.believed or exchange.lookalikes) and delay < LONGEST_DELAY:
-            self._unproven(heard)
-        if not habits.note_delay(delay):
-            self.census.dropped += 1
-        elif exchange.lookalikes:
+        is_in_time = habits.note_delay(delay)
+        if is_in_time and exchange.lookalikes:
             exchange.held = heard
-        else:
+        elif is_in_time:
             self._judge(exchange, heard)
+        else:
+            self.census.dropped += 1
+        is_unique = not exchange.lookalikes and delay < LONGEST_DELAY
+        if is_unique and heard.data != habits.believed:
+            self._unproven(heard)
 
     def _judge(self, exchange: _Exchange, heard: Heard) -> None:
         habits = exchange.habits

@@ -54,7 +54,7 @@ class Tap:
         return lambda: self._listeners.remove(listener)
 
     def listen_unproven(self, listener: Listener) -> Callable[[], None]:
-        """Report replies to reads that are too new to be believed, and look unique.
+        """Report the replies that are not believed, though no known read rivals them.
 
         Only for what is asked once and can be checked, such as a serial number.
         """

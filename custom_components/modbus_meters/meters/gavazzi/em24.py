@@ -19,7 +19,6 @@ SYSTEMS = (
     "single_phase",
     "three_phase",
 )
-LEAD_LAG = q.POWER_FACTOR.but(name="power_factor_lead_lag")
 APPLICATIONS = dict(enumerate("abcdefgh"))
 TWO_WAY_APPLICATION = 7
 LOCKED = 3
@@ -66,8 +65,8 @@ def rs485_map(model: Model) -> RegisterMap:
             *_power_factors(0x0032),
             r.phase_sequence(0x0036, system),
             Field(q.FREQUENCY, INT16(0x0037, 0.1)),
-            Field(r.DEMAND, int32(0x002E, 0.1)),
-            Field(r.DEMAND_PEAK, int32(0x0038, 0.1)),
+            Field(q.DEMAND, int32(0x002E, 0.1)),
+            Field(q.DEMAND_PEAK, int32(0x0038, 0.1)),
         ),
         optional_readings=(system, option_field(q.TARIFF, _ACTIVE_TARIFF, _TARIFFS)),
         counters={
@@ -103,12 +102,12 @@ def ethernet_map(model: Model) -> RegisterMap:
         vt_ratio=int32(0x1005, 0.1),
         readings=(
             *r.three_phases(model),
-            *_power_factors(0x002E),
+            *r.power_factors(0x002E),
             r.phase_sequence(0x0032, system),
             Field(q.FREQUENCY, INT16(0x0033, 0.1)),
         ),
         optional_readings=(
-            Field(r.DEMAND, int32(0x0038, 0.1)),
+            Field(q.DEMAND, int32(0x0038, 0.1)),
             system,
             option_field(q.TARIFF, WORD.whole(0x1201), tariff_codes(4)),
         ),
@@ -127,7 +126,7 @@ def _power_factors(address: int) -> Iterator[Field]:
     """Keep the sign, which means lead or lag here, apart from the direction's."""
     for field in r.power_factors(address):
         yield replace(field, source=field.source.map(abs))
-    yield from r.power_factors(address, LEAD_LAG)
+    yield from r.power_factors(address, q.POWER_FACTOR_LEAD_LAG)
 
 
 def _application(address: int, *, selector: int) -> Setting:

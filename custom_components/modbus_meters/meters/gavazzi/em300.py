@@ -44,8 +44,8 @@ def register_map(model: Model) -> RegisterMap:
         *r.three_phases(model),
         *r.power_factors(0x002E),
         Field(q.FREQUENCY, INT16(0x0033, 0.1)),
-        Field(r.DEMAND, int32(0x0038, 0.1)),
-        Field(r.DEMAND_PEAK, int32(0x003A, 0.1)),
+        Field(q.DEMAND, int32(0x0038, 0.1)),
+        Field(q.DEMAND_PEAK, int32(0x003A, 0.1)),
     )
     tariffs = tariff_codes(4, first=0) if model.has_calendar else tariff_codes(2)
     return RegisterMap(
@@ -93,9 +93,9 @@ def _harmonics(model: Model) -> Iterator[Field]:
     """Yield the distortion, which reads 0 while its calculation is off."""
     is_on = WORD(0x1106).map(lambda code: code == 1).steady()
     rows = {
-        **r.by_phase(r.CURRENT_THD, 0x0082),
-        r.VOLTAGE_THD: 0x0088,
-        **r.by_phase(r.VOLTAGE_THD, 0x008A),
+        **r.by_phase(q.CURRENT_THD, 0x0082),
+        q.VOLTAGE_THD: 0x0088,
+        **r.by_phase(q.VOLTAGE_THD, 0x008A),
     }
     for quantity, source in r.numbers(model.integer(2), 0.01, rows).items():
         yield Field(quantity, r.only_while(is_on, source))
@@ -143,8 +143,8 @@ def _measurement_copies(model: Model) -> dict[Quantity, Source[float]]:
         q.REACTIVE_POWER: int32(0x010A, 0.1),
         q.POWER_FACTOR: int32(0x010C, 0.001),
         q.FREQUENCY: int32(0x0110, 0.1),
-        r.DEMAND: int32(0x011A, 0.1),
-        r.DEMAND_PEAK: int32(0x011C, 0.1),
+        q.DEMAND: int32(0x011A, 0.1),
+        q.DEMAND_PEAK: int32(0x011C, 0.1),
     }
     for n, pair, at in zip(PHASES, PHASE_PAIRS, _PHASE_BLOCKS, strict=True):
         copies |= {

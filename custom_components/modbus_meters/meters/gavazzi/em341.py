@@ -15,7 +15,7 @@ from ..errors import InvalidRequestError
 from ..fields import PHASE_PAIRS, PHASES, Field, Kind, Pace, Quantity, option_field
 from ..readback import read_surely
 from ..registers import Registers
-from .readings import DEMAND, LINE_VOLTAGE_MEAN, VOLTAGE_MEAN
+from .readings import LINE_VOLTAGE_MEAN, VOLTAGE_MEAN
 from .settings import PULSE_WIDTHS, unpack_words, write_words
 
 TABLES = (range(0x6500, 0x6506), range(0x6507, 0x650C), range(0x6510, 0x6520))
@@ -33,7 +33,7 @@ _ALARM_QUANTITIES = (
     q.FREQUENCY,
     q.REACTIVE_POWER,
     q.APPARENT_POWER,
-    DEMAND,
+    q.DEMAND,
     *(
         quantity.phase(n)
         for quantity in (q.APPARENT_POWER, q.REACTIVE_POWER, q.POWER_FACTOR, q.VOLTAGE)

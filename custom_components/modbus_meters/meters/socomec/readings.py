@@ -12,8 +12,6 @@ from ..fields import (
     PHASES,
     Field,
     Kind,
-    Pace,
-    Quantity,
     option_field,
     tariff_codes,
 )
@@ -30,9 +28,6 @@ IMPORT_LAGGING = q.counter("reactive_energy_import_lagging", "kvarh")
 IMPORT_LEADING = q.counter("reactive_energy_import_leading", "kvarh")
 EXPORT_LAGGING = q.counter("reactive_energy_export_lagging", "kvarh")
 EXPORT_LEADING = q.counter("reactive_energy_export_leading", "kvarh")
-NET = Quantity("energy_net", Kind.BALANCE, "kWh", pace=Pace.ENERGY)
-REACTIVE_NET = NET.but(name="reactive_energy_net", unit="kvarh")
-LEAD_LAG = q.POWER_FACTOR.but(name="power_factor_lead_lag")
 TIME_SERVER = q.diagnostic("time_server")
 
 OVERFLOW_COUNTS = {
@@ -123,8 +118,8 @@ def _counters() -> Iterator[Field]:
         (IMPORT_LAGGING, EXPORT_LAGGING, IMPORT_LEADING, EXPORT_LEADING)
     ):
         yield Field(quantity, _with_residual(0x6592 + 3 * i))
-    yield Field(NET, _balance(0x8100))
-    yield Field(REACTIVE_NET, _balance(0x8103))
+    yield Field(q.ENERGY_NET, _balance(0x8100))
+    yield Field(q.REACTIVE_ENERGY_NET, _balance(0x8103))
 
 
 def _by_tariff(count: int) -> Iterator[Field]:
@@ -173,7 +168,7 @@ def _hertz(as_millihertz: float) -> float:
 def _power_factors(address: int, phase: int | None) -> Iterator[Field]:
     """Keep the sign, which means lead or lag here, apart from the direction's."""
     yield Field(q.POWER_FACTOR.phase(phase), S32(address, 0.001).map(abs))
-    yield Field(LEAD_LAG.phase(phase), S32(address, 0.001))
+    yield Field(q.POWER_FACTOR_LEAD_LAG.phase(phase), S32(address, 0.001))
 
 
 def _with_residual(address: int) -> Source[float]:

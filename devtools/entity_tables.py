@@ -23,9 +23,10 @@ from custom_components.modbus_meters.bus.settings import LineFormat, SerialSetti
 from custom_components.modbus_meters.meters.detection import detect
 from custom_components.modbus_meters.meters.meter import Meter
 from custom_components.modbus_meters.meters.registry import FAMILIES
+from simulator.families.abb import Abb
 from simulator.families.eastron import Eastron
 from simulator.families.eredes import Eredes
-from simulator.families.gavazzi import Gavazzi
+from simulator.families.gavazzi import Em24, Em24Ethernet, Em100, Em500, Gavazzi
 from simulator.families.hager import Hager
 from simulator.families.neris import Neris
 from simulator.families.socomec import Socomec
@@ -40,7 +41,10 @@ TABLE = re.compile(
 
 
 def variants() -> dict[str, dict[str, SimulatedMeter]]:
-    """Return, for each family, a simulated meter of each kind with its own entities."""
+    """Return, for each page, a simulated meter of each kind with its own entities.
+
+    A page's name begins with its family's.
+    """
     gavazzi = {"EM330": 332, "EM340": 341, "EM341": 346, "ET330": 335, "ET340": 345}
     hager = {
         "40 A": "ECR140D",
@@ -55,6 +59,7 @@ def variants() -> dict[str, dict[str, SimulatedMeter]]:
         **{f"SDM72D-M v{n}": f"SDM72D-M-v{n}" for n in (1, 2)},
     }
     return {
+        "abb": {model: Abb(model) for model in ("B21", "B23", "A43")},
         "eastron": {name: Eastron(model) for name, model in eastron.items()},
         "eredes": {
             f"{phases}P {edition}": Eredes(phases=phases, edition=edition)
@@ -62,6 +67,14 @@ def variants() -> dict[str, dict[str, SimulatedMeter]]:
             for edition in (2017, 2020)
         },
         "gavazzi": {name: Gavazzi(code) for name, code in gavazzi.items()},
+        "gavazzi-others": {
+            "EM24": Em24(),
+            "EM24 Ethernet": Em24Ethernet(),
+            "EM111": Em100(103),
+            "EM112": Em100(104),
+            "ET112": Em100(120),
+            "EM530/540": Em500(),
+        },
         "hager": {name: Hager(model) for name, model in hager.items()},
         "neris": {
             "basic": Neris(0x0001, has_clock=False, transformers=False),
@@ -88,9 +101,9 @@ class _DirectScheduler(Scheduler):
         return reply
 
 
-async def detected(family: str, simulated: SimulatedMeter, model: str = "") -> Meter:
+async def detected(page: str, simulated: SimulatedMeter, model: str = "") -> Meter:
     """Return what the integration makes of a simulated meter, named if need be."""
-    kind = FAMILIES[family]
+    kind = FAMILIES[page.partition("-")[0]]
     profile = await detect(_DirectScheduler(simulated), simulated.unit_id, [kind])
     if profile.identity.needs_model:
         profile = profile.named(model)
@@ -174,9 +187,9 @@ async def main() -> int:
     parser.add_argument("--check", action="store_true", help="fail instead of writing")
     check = parser.parse_args().check
     stale = []
-    for family, simulated in variants().items():
-        meters = {n: await detected(family, sim, n) for n, sim in simulated.items()}
-        page = ROOT / "docs/meters" / f"{family}.md"
+    for name, simulated in variants().items():
+        meters = {n: await detected(name, sim, n) for n, sim in simulated.items()}
+        page = ROOT / "docs/meters" / f"{name}.md"
         before, after = TABLE.split(old := page.read_text())
         if (new := before + table(meters) + after) != old:
             stale.append(page.name)

@@ -12,7 +12,8 @@ from .registry import FAMILIES
 
 ATTEMPTS = 2
 LONGEST_PAUSE = max(family.pacing.pause for family in FAMILIES.values())
-"""Whoever answers may be of any family, and needs its pause all the same."""
+LONGEST_SILENCE = max(family.pacing.silence_before for family in FAMILIES.values())
+"""Whoever answers may be of any family, and needs its pauses all the same."""
 KNOCK_PACING = Pacing(timeout=0.55, answer_time=0.04, pause=LONGEST_PAUSE)
 """For a device of which nothing is known."""
 
@@ -25,7 +26,9 @@ async def identify(
     turns = [(family, True) for family in families or FAMILIES.values()]
     for family, is_first_turn in turns:
         registers = Probing.through(family.registers(scheduler, unit_id)).but(
-            pacing=replace(family.pacing, pause=LONGEST_PAUSE)
+            pacing=replace(
+                family.pacing, pause=LONGEST_PAUSE, silence_before=LONGEST_SILENCE
+            )
         )
         if not isinstance(failure, UnknownDeviceError):
             registers = registers.but(attempts=ATTEMPTS)

@@ -6,8 +6,10 @@ from dataclasses import dataclass, field, replace
 from typing import ClassVar, Self, override
 
 from ..bus.errors import ExceptionCode, NoReplyError, RefusedError
-from ..bus.planner import MAX_READ_COUNT
-from .codecs import Span
+from ..bus.planner import MAX_READ_COUNT, ReadRules, plan_reads
+from . import quantities as q
+from .codecs import Raw, Span
+from .fields import Field, Pace, Quantity
 from .registers import SHORTEST_READ_LIMIT, Registers, is_blank
 
 ROUNDS = 2
@@ -141,6 +143,48 @@ async def find_read_limit(
         if limit <= len(table) and await registers.has(table.start, limit):
             return limit
     return SHORTEST_READ_LIMIT
+
+
+async def find_lacking(
+    registers: Registers, fields: Sequence[Field], rules: ReadRules
+) -> list[Field]:
+    """Return the fields that a meter refuses, or marks as not available for good."""
+    spans = sorted({span for field in fields for span in field.source.spans})
+    raw: dict[Span, bytes] = {}
+    cost = registers.unit.read_cost
+    for block in plan_reads((span.addresses for span in spans), rules, cost):
+        rows = [span for span in spans if block.covers(span.addresses)]
+        raw |= await _read_past_filler(registers, rows, rules.max_count)
+    values = {
+        field.quantity: field.source.decode(raw)
+        for field in fields
+        if raw.keys() >= set(field.source.spans)
+    }
+
+    def may_come(quantity: Quantity) -> bool:
+        if quantity.name == q.POWER_FACTOR.name:
+            return values.get(q.POWER.but(scope=quantity.scope)) == 0
+        # A meter that lacks these has not got going, and its marks mean nothing yet.
+        main = q.POWER if quantity.pace is Pace.LIVE else q.ENERGY_IMPORT
+        return values.get(main) is None
+
+    return [
+        field
+        for field in fields
+        if values.get(field.quantity) is None and not may_come(field.quantity)
+    ]
+
+
+async def _read_past_filler(
+    registers: Registers, rows: Sequence[Span], limit: int
+) -> Raw:
+    """Return some rows, in short reads if a long one is blank and its first is not."""
+    given = await read_table(registers, rows, limit)
+    if given and is_blank(b"".join(given.values())):
+        first = await read_together(registers, rows[:1], limit)
+        if not all(map(is_blank, first.values())):
+            return await read_table(registers, rows, SHORTEST_READ_LIMIT)
+    return given
 
 
 async def read_table(

@@ -1,5 +1,6 @@
 """The supported families."""
 
+from .abb import Abb
 from .eastron import Eastron
 from .eredes import Eredes
 from .eredes.word_gateway import is_behind_word_gateway
@@ -10,10 +11,11 @@ from .neris import Neris
 from .socomec import Socomec
 
 # Detection asks in this order. E-REDES is first because some of its meters fall
-# silent after a refusal, and Carlo Gavazzi last because its mark is the weakest.
+# silent after a refusal, and Carlo Gavazzi last because its mark is the weakest:
+# an Eastron answers at that address, perhaps with one of its codes.
 FAMILIES: dict[str, type[Meter]] = {
     family.family: family
-    for family in (Eredes, Hager, Neris, Socomec, Eastron, Gavazzi)
+    for family in (Eredes, Hager, Neris, Socomec, Abb, Eastron, Gavazzi)
 }
 UNFIT_GATEWAY_SIGNS = (is_behind_word_gateway,)
 """Each tells whether a Modbus TCP gateway keeps a meter from being recognised."""

@@ -1,0 +1,100 @@
+"""Identifies an ABB meter, and puts its description together."""
+
+from collections.abc import Mapping
+from datetime import tzinfo
+import re
+from typing import override
+
+from ...bus.planner import ReadRules
+from ...bus.scheduler import Pacing
+from ...bus.settings import LineFormat
+from .. import quantities as q
+from ..codecs import Source, combine, octets, printable
+from ..controls import Setting, condition
+from ..errors import UnsupportedModelError
+from ..fields import Field, option_field, tariff_codes
+from ..meter import Features, Identity, Meter, Profile, read_serial
+from ..probing import find_lacking
+from ..registers import Registers
+from .readings import TARIFF, U16, U32, readings
+
+MANUFACTURER = "ABB"
+KW_PER_AMPERE = 0.276
+MAX_POWERS: dict[str, float | Source[float]] = {
+    "B21": 65 * KW_PER_AMPERE,
+    **dict.fromkeys(("B23", "A43"), 3 * 80 * KW_PER_AMPERE),
+    **dict.fromkeys(
+        ("B24", "A44"),
+        combine(
+            lambda over, under: 3 * 6 * KW_PER_AMPERE * over / under if under else None,
+            U32(0x8C04),
+            U32(0x8C08),
+        ),
+    ),
+}
+"""Its keys are the models."""
+TARIFF_SELECT = Setting(
+    # No driver has been seen to select tariffs 3 and 4.
+    option_field(q.TARIFF_SELECT, U16.whole(TARIFF), tariff_codes(2)),
+    lambda registers, option: registers.write_bytes(TARIFF, U16.encode(int(option[1]))),
+    suspects=(condition("abb_tariff_source", U16(0x8C90).map(lambda code: code == 1)),),
+)
+
+
+def _text(address: int, words: int) -> Source[str]:
+    return octets(address, 2 * words).map(lambda data: printable(data.split(b"\0")[0]))
+
+
+class Abb(Meter):
+    """A meter of the A or B series, which answers nearly every address."""
+
+    family = "abb"
+    pacing = Pacing(timeout=0.8, answer_time=0.04)
+    factory_lines = (LineFormat(baudrate=19200),)
+    mark = _text(0x8960, 6).spans[0]
+    needs_own_knock = False
+    serial_numbers = (U32(0x8900).map(str),)
+    private_addresses = (range(0x8900, 0x8902),)
+    rules = ReadRules(tables=(range(0x1000, 0x8F00),))
+
+    @classmethod
+    @override
+    async def identify(cls, registers: Registers) -> Identity | None:
+        designation = await registers.get(_text(0x8960, 6)) or ""
+        if (model := designation.split(" ")[0]) not in MAX_POWERS:
+            if re.fullmatch(r"[A-D]\d\d \d{3}-\d{3}", designation):
+                raise UnsupportedModelError(MANUFACTURER, designation)
+            return None
+        return Identity(
+            family=cls.family,
+            manufacturer=MANUFACTURER,
+            model=model,
+            model_id=designation,
+            serial_number=await read_serial(registers, cls.serial_numbers),
+            firmware=await registers.find(_text(0x8908, 8)),
+        )
+
+    @classmethod
+    @override
+    async def probe(cls, registers: Registers, identity: Identity) -> Features:
+        lacking = await find_lacking(registers, _rows(identity), cls.rules)
+        return {"lacking": sorted(field.quantity.key for field in lacking)}
+
+    @classmethod
+    @override
+    def assumed_profiles(cls) -> Mapping[str, Profile]:
+        maker = {"family": cls.family, "manufacturer": MANUFACTURER}
+        return {name: Profile(Identity(**maker, model=name)) for name in MAX_POWERS}
+
+    def __init__(self, profile: Profile, zone: tzinfo) -> None:
+        super().__init__(profile, zone)
+        lacking = profile.features.get("lacking", ())
+        rows = _rows(profile.identity)
+        self.readings = [row for row in rows if row.quantity.key not in lacking]
+        self.max_power = MAX_POWERS[profile.identity.model]
+        if {q.TARIFF.key, q.ENERGY_IMPORT.tariff(2).key}.isdisjoint(lacking):
+            self.settings = (TARIFF_SELECT,)
+
+
+def _rows(identity: Identity) -> list[Field]:
+    return list(readings(three_phase=identity.model != "B21"))

@@ -1,0 +1,186 @@
+"""ABB meters: what is detected, what is read, and the tariff."""
+
+import pytest
+
+from custom_components.modbus_meters.meters.errors import (
+    UnknownDeviceError,
+    UnsupportedModelError,
+)
+from simulator.counters import Flow
+from simulator.families.abb import MODELS, Abb
+from simulator.faults import Fault
+from simulator.load import IDLE
+from tests.families.test_gavazzi_series import FLOWS
+from tests.families.word_meters import (
+    PAIRS,
+    PHASES,
+    Bench,
+    counted,
+    enabled,
+    fails_with,
+    fill,
+    near,
+    pin,
+    shown,
+    stopped,
+    written,
+)
+from tests.writes.meddling import commanded, ends_in, setting
+
+
+def used_meter(model="B23", **options):
+    meter = Abb(model, **stopped(), **options)
+    return fill(meter, (4, 3, 1, 2) if meter.tariff_count == 4 else (1, 2))
+
+
+def measurements(meter):
+    sample = meter.sample
+    phases = {
+        f"_{key}": phase for key, phase in zip(PHASES, sample.phases, strict=False)
+    }
+    values = {"frequency": 49.9}
+    if meter.phase_count == 3:
+        values["current_n"] = near(sample.neutral_current, 0.01)
+        for pair, volts in zip(PAIRS, sample.line_voltages, strict=True):
+            values[f"voltage_{pair}"] = near(volts, 0.1)
+    else:
+        phases = {"": sample.phases[0]}
+    for suffix, phase in phases.items():
+        values[f"voltage{suffix}"] = near(phase.voltage, 0.1)
+        values[f"current{suffix}"] = near(phase.current, 0.01)
+    for suffix, phase in (phases | {"": sample.total}).items():
+        sign = -1 if phase.active < 0 else 1
+        values[f"power{suffix}"] = near(phase.active, 0.01)
+        values[f"reactive_power{suffix}"] = near(phase.reactive, 0.01)
+        values[f"apparent_power{suffix}"] = near(phase.apparent, 0.01)
+        values[f"power_factor{suffix}"] = near(sign * phase.power_factor, 0.001)
+    values["apparent_power"] = near(sum(p.apparent for p in sample.phases), 0.01)
+    return values
+
+
+def expected(meter):
+    values, bank = measurements(meter), meter.lifetime
+    for name in ["energy_import"] if meter.steel else FLOWS:
+        flows = FLOWS[name]
+        values[name] = counted(bank, *flows, step=10)
+        for n in range(1, meter.tariff_count + 1):
+            values[f"{name}_t{n}"] = counted(bank, *flows, tariff=n, step=10)
+        for key, n in PHASES.items() if meter.phase_count == 3 else ():
+            values[f"{name}_{key}"] = counted(bank, *flows, phase=n, step=10)
+        if not meter.steel:
+            values[f"{name}_partial"] = counted(meter.partial, *flows, step=10)
+    if meter.steel:
+        return values
+    for name in ("energy", "reactive_energy"):
+        net = bank.total(*FLOWS[f"{name}_import"]) - bank.total(
+            *FLOWS[f"{name}_export"]
+        )
+        values[f"{name}_net"] = near(net / 1000, 0.02)
+    return values | {
+        "apparent_energy_import": counted(bank, Flow.APPARENT_IMPORT, step=10),
+        "apparent_energy_export": counted(bank, Flow.APPARENT_EXPORT, step=10),
+        "tariff": "t2",
+        "tariff_select": "t2",
+    }
+
+
+@pytest.mark.parametrize("steel", [False, True], ids=["silver", "steel"])
+@pytest.mark.parametrize("model", MODELS)
+async def test_each_model_has_its_own_values_and_no_others(ports, model, steel):
+    meter = used_meter(model, steel=steel)
+    bench = await Bench.start(ports, meter, "abb")
+
+    assert await bench.poll() == expected(meter)
+    identity = bench.identity
+    assert (identity.model, identity.model_id) == (model, meter.type_text)
+    assert (identity.serial_number, identity.firmware) == ("1234567", "1.0.0")
+    assert not bench.buttons
+    bench.assert_well_behaved()
+
+
+async def test_entities_show_the_meter_and_switch_its_tariff(rig):
+    meter = used_meter("A43")
+    await rig.start(meter, settle=0)
+    assert 20 <= len(enabled(rig)) <= 25
+    await rig.enable("all")
+    await rig.run(15)
+
+    assert shown(rig, expected(meter)) == expected(meter)
+    assert (rig.device().manufacturer, rig.device().model) == ("ABB", "A43")
+    assert rig.entities()["power"].unique_id == "abb_1234567-power"
+
+    await rig.set("tariff_select", "t1")
+    assert (meter.tariff, rig.state("tariff_select")) == (1, "t1")
+    assert written(meter) == [(0x8A07, 1)]
+
+    meter.tariff_source = 2
+    with fails_with("abb_tariff_source"):
+        await rig.set("tariff_select", "t2")
+    assert rig.state("tariff_select") == "t1"
+    assert {address for address, _ in written(meter)} == {0x8A07}
+
+
+async def test_tariffs_that_no_driver_selects_are_only_shown(ports):
+    meter = Abb("A43")
+    meter.tariff = 3
+    bench, commands = await commanded(ports, meter)
+    assert (await bench.poll())["tariff"] == "t3"
+    with ends_in("invalid_option"):
+        await commands.set(setting(bench, "tariff_select"), "t4")
+    assert not meter.writes
+
+
+async def test_what_becomes_invalid_is_unknown(ports):
+    meter = used_meter()
+    bench = await Bench.start(ports, meter, "abb")
+    rows = {"voltage_l2": 0x5B02, "power": 0x5B14, "frequency": 0x5B2C}
+    rows |= {"power_factor": 0x5B3A, "energy_export": 0x5004, "energy_net": 0x5008}
+    meter.invalid = set(rows.values())
+    assert await bench.poll() == expected(meter) | dict.fromkeys(rows)
+
+
+@pytest.mark.parametrize(
+    ("options", "invalid", "lacking"),
+    [
+        (stopped(), {0x5B12, 0x5B3B}, {"current_n", "power_factor_l1"}),
+        ({"load": IDLE}, {0x5B3A, 0x5B3B}, set()),
+        (stopped(), {0x5B14, 0x5B16, 0x5000, 0x5004}, set()),
+    ],
+    ids=["for good", "without a load", "while it starts"],
+)
+async def test_what_is_invalid_at_set_up(ports, options, invalid, lacking):
+    bench = await Bench.start(ports, Abb(invalid=invalid, **options), "abb")
+    assert expected(Abb()).keys() - bench.fields.keys() == lacking
+
+
+@pytest.mark.parametrize("address", [0x5000, 0x5170, 0x5B00, 0x8A07])
+async def test_one_blank_reply_at_set_up_costs_nothing(ports, address):
+    meter = used_meter()
+    bench = await Bench.open(ports, meter)
+    bench.line.inject(Fault.ONES, when=lambda pdu: int.from_bytes(pdu[1:3]) == address)
+    await bench.detect()
+    assert any(exchange.fault is Fault.ONES for exchange in bench.line.log)
+    assert bench.fields.keys() == expected(meter).keys()
+
+
+@pytest.mark.parametrize(
+    ("text", "error"),
+    [
+        ("A41 312-100", UnsupportedModelError),
+        ("B230 12-100", UnknownDeviceError),
+        ("", UnknownDeviceError),
+    ],
+)
+async def test_another_type_is_refused(ports, text, error):
+    meter = Abb()
+    meter.type_text = text
+    with pytest.raises(error):
+        await Bench.start(ports, meter)
+
+
+async def test_odd_identification_rows(ports):
+    meter = Abb()
+    pin(meter, 0x8900, "FFFF FFFF")
+    pin(meter, 0x8908, b"1.2\0junk".hex())
+    identity = (await Bench.start(ports, meter, "abb")).identity
+    assert (identity.serial_number, identity.firmware) == (None, "1.2")

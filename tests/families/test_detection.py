@@ -10,6 +10,8 @@ from custom_components.modbus_meters.meters.errors import (
     UnknownDeviceError,
     UnsupportedModelError,
 )
+from custom_components.modbus_meters.meters.fields import Pace
+from custom_components.modbus_meters.meters.poller import Health
 from custom_components.modbus_meters.meters.registry import FAMILIES
 from devtools.entity_tables import detected, variants
 from simulator import site
@@ -28,7 +30,7 @@ from simulator.families.lookalikes import LOOK_ALIKES, Chint
 from simulator.load import Phase, SteadyLoad
 from simulator.quirks import OneRequest, Reaction
 from tests.families.bare_line import BareLine
-from tests.families.word_meters import pin
+from tests.families.word_meters import Bench, pin
 from tests.quirks.test_set_up import ignoring
 
 REFUSED_CODES = {100, 110, 111, 112, 338, 348}
@@ -191,6 +193,24 @@ async def test_a_high_voltage_needs_its_transformer(
     else:
         with pytest.raises(UnknownDeviceError):
             await identify(meter)
+
+
+async def test_a_known_gavazzi_need_not_prove_itself_anew(ports):
+    meter = Gavazzi(serial="")
+    bench = await Bench.start(ports, meter)
+    meter.quirks = [OneRequest(Reaction.REFUSED, r) for r in (LONGER_READ, VOLTAGE)]
+    assert (await bench.poll())["voltage_l1"] == 230.1
+
+
+async def test_an_eastron_in_the_place_of_an_et112_is_not_read(ports):
+    bench = await Bench.start(ports, Em100(121))
+    await bench.poll()
+    bench.line.meters[0] = Eastron("SDM630MCT", one_word="code")
+    await bench.poller.poll(list(Pace))
+
+    assert bench.poller.health is Health.REPLACED
+    assert bench.poller.error.identity.model == "SDM630MCT"
+    assert not bench.poller.values
 
 
 @pytest.mark.parametrize("page", ["abb", "gavazzi", "gavazzi-others"])

@@ -30,7 +30,7 @@ from . import em341, settings
 from .calendar import Em341Calendar
 from .logger import LOGGER_CONTENT, Em341Logger
 from .models import BY_NAME, CODE, MODELS, REFUSED, Model, Series
-from .proof import INPUT_REGISTERS, is_gavazzi
+from .proof import INPUT_REGISTERS, is_gavazzi, is_still_gavazzi
 from .register_map import RegisterMap
 from .series import map_of
 
@@ -67,6 +67,21 @@ class Gavazzi(Meter):
             return None
         if not model:
             raise UnsupportedModelError(MANUFACTURER, str(code))
+        return await cls._read_identity(registers, code)
+
+    @override
+    async def identify_again(self, registers: Registers) -> Identity | None:
+        code = await registers.get(WORD.whole(CODE)) or 0
+        model = _model(self.profile.identity)
+        if MODELS.get(code) != model:
+            return await self.identify(registers)
+        if not await is_still_gavazzi(registers, model):
+            return None
+        return await self._read_identity(registers, code)
+
+    @classmethod
+    async def _read_identity(cls, registers: Registers, code: int) -> Identity:
+        model = MODELS[code]
         return replace(
             cls._named(model),
             # Beside the model, a bare 341 would make an EM340 look like an EM341.

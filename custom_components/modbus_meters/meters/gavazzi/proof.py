@@ -33,6 +33,11 @@ async def is_gavazzi(registers: Registers, code: int, model: Model | None) -> bo
     return bool(await read_serial(registers, [map_of(model).serial_number]))
 
 
+async def is_still_gavazzi(registers: Registers, model: Model) -> bool:
+    """Return whether nothing speaks against a meter that gives the code it had."""
+    return await _voltage_fits(registers, model) is not False
+
+
 async def _hides_code(registers: Registers, code: int) -> bool | None:
     """Return whether the code's address holds something else in a longer read."""
     pair = await registers.find(octets(CODE - 1, 4))

@@ -8,8 +8,9 @@ import pytest
 
 from custom_components.modbus_meters.const import DOMAIN
 from simulator import replay
+from simulator.families.abb import Abb
 from simulator.families.eredes import Eredes
-from simulator.families.gavazzi import Gavazzi
+from simulator.families.gavazzi import Em24, Em100, Em500, Gavazzi
 from simulator.families.hager import Hager
 from simulator.families.neris import Neris
 from simulator.families.socomec import Socomec
@@ -98,8 +99,10 @@ async def test_what_a_report_holds(rig, download):
             [*range(4, 8), *range(9, 13), *range(0x90, 0x94), *range(0xB5, 0xB9)],
         ),
         (Eredes, [0x0002]),
+        (Abb, range(0x8900, 0x8902)),
+        (Em24, range(0x1300, 0x1307)),
     ],
-    ids=["gavazzi", "hager", "socomec", "neris", "eredes"],
+    ids=["gavazzi", "hager", "socomec", "neris", "eredes", "abb", "em24"],
 )
 async def test_nothing_private_is_left(hass, rig, download, build, private):
     meter = build()
@@ -210,8 +213,13 @@ def states(rig, meter):
                 "Janz", phases=1, edition=2017, denied=[0x7F], pinned_tariff=1
             )
         ],
+        [Abb, lambda: Abb("B21", serial="22", steel=True, unit_id=2)],
+        [Em500, lambda: Em100(unit_id=2), lambda: Em24(serial=None, unit_id=3)],
     ],
-    ids=["gavazzi", "hager", "socomec", "neris", "eredes", "eredes partly denied"],
+    ids=[
+        *("gavazzi", "hager", "socomec", "neris", "eredes", "eredes partly denied"),
+        *("abb", "other gavazzis"),
+    ],
 )
 async def test_a_replayed_file_gives_the_same(hass, rig, download, tmp_path, builds):
     meters = [build() for build in builds]

@@ -22,6 +22,8 @@ from .registers import READ_HOLDING
 LONGEST_TIME = 50
 """Seconds. Proxies give up on a download after a minute."""
 HIDDEN_BYTE = "xx"
+_TWIN = 2 * HOLDING
+"""Added to what the twin function has read, which a gateway may treat otherwise."""
 
 type _Reads = dict[tuple[int, int], bytes | int]
 """The data or the exception code, by first address and number of addresses."""
@@ -31,7 +33,7 @@ class _Tap:
     """Stands in for a scheduler, and notes what each read was answered with."""
 
     def __init__(self, scheduler: Scheduler, meter: Meter, reads: _Reads) -> None:
-        self._locate = meter.locate
+        self._meter = meter
         self._scheduler = scheduler
         self._reads = reads
 
@@ -44,7 +46,8 @@ class _Tap:
         """Pass a request on."""
         reply = await self._scheduler.exchange(request, pacing, priority)
         function, address, length = struct.unpack_from(">BHH", request.pdu)
-        run = self._locate(function, address), length
+        twin = _TWIN if function == self._meter.twin_function else 0
+        run = self._meter.locate(function, address) + twin, length
         self._reads.pop(run, None)
         self._reads[run] = reply[1] if reply[0] & EXCEPTION_FLAG else reply[2:]
         return reply
@@ -114,8 +117,11 @@ def _length(meter: Meter, address: int, size: int) -> int:
 def _describe(
     meter: Meter, address: int, length: int, reply: bytes | int
 ) -> dict[str, Any]:
-    read = {"address": f"0x{address % HOLDING:04X}", "count": length}
-    if address >= HOLDING:
+    is_twin, address = divmod(address, _TWIN)
+    read: dict[str, Any] = {"address": f"0x{address % HOLDING:04X}", "count": length}
+    if is_twin:
+        read["function"] = meter.twin_function
+    elif address >= HOLDING:
         read["function"] = READ_HOLDING
     if isinstance(reply, int):
         return read | {"exception": reply}

@@ -125,11 +125,15 @@ class Rig:
         return list(self.entry.subentries.values())[index]
 
     def entities(self, meter=0):
-        """Return a meter's registry entries by key; a channel's are like `m2-power`."""
+        """Return a meter's registry entries by key; a channel's are like `m2-power`.
+
+        Of a calendar and a sensor with the same key, it is the sensor.
+        """
         subentry_id = self.subentry(meter).subentry_id
-        return {
-            k: e for k, e in self._entities() if e.config_subentry_id == subentry_id
-        }
+        entities = sorted(
+            self._entities(), key=lambda pair: pair[1].domain != "calendar"
+        )
+        return {k: e for k, e in entities if e.config_subentry_id == subentry_id}
 
     def entity_id(self, key, meter=0):
         return self.entities(meter)[key].entity_id

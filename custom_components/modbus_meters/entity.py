@@ -10,6 +10,7 @@ from homeassistant.helpers.entity_platform import async_get_current_platform
 
 from .coordinator import HubEntry
 from .hub.errors import translated_errors
+from .hub.known_tariffs import KnownTariffs
 from .hub.runtime import MeterRuntime
 from .meters.controls import Setting
 from .meters.fields import Field, Pace, Quantity
@@ -156,6 +157,33 @@ class ImportEntity(MeterEntity):
     @override
     async def async_added_to_hass(self) -> None:
         self.async_on_remove(self._importer.async_listen(self.async_write_ha_state))
+
+
+class TariffEntity(MeterEntity):
+    """An entity that follows the coming tariffs."""
+
+    def __init__(
+        self,
+        runtime: MeterRuntime,
+        tariffs: KnownTariffs,
+        quantity: Quantity,
+        description: EntityDescription,
+    ) -> None:
+        super().__init__(runtime, quantity, description)
+        self._tariffs = tariffs
+
+    @property
+    @override
+    def available(self) -> bool:
+        return self._tariffs.is_readable
+
+    @override
+    async def async_added_to_hass(self) -> None:
+        self.async_on_remove(self._tariffs.async_watch(self.async_write_ha_state))
+
+    async def async_update(self) -> None:
+        """Read the calendar now, for the action that updates an entity."""
+        await self._tariffs.async_update()
 
 
 class SettingEntity(FieldEntity):

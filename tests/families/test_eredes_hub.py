@@ -21,9 +21,10 @@ async def test_everyday_entities(rig, phases, edition):
     await rig.start(meter)
     assert 12 <= len(enabled(rig)) <= 25
     assert "unavailable" not in map(rig.state, enabled(rig))
-    assert not {"select", "button", "number"} & {
-        e.domain for e in rig.entities().values()
-    }
+    controls = ("select", "button", "number")
+    assert [k for k, e in rig.entities().items() if e.domain in controls] == [
+        "tariff_cycle"
+    ]
 
     names = [rig.entities()[f"energy_import_t{t}"].original_name for t in (1, 2, 3)]
     assert [name.split()[-1] for name in names] == ["vazio", "ponta", "cheias"]

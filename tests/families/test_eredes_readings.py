@@ -161,7 +161,12 @@ async def test_every_sensor(warp, rig):
     unchecked = rig.entities().keys() - live.keys() - expected.keys()
     assert {
         key for key in unchecked if "history" not in key and "quarter" not in key
-    } == {"clock_drift", "link_quality", "power_import_month_peak"}
+    } == {
+        "clock_drift",
+        "link_quality",
+        "power_import_month_peak",
+        *("tariff_cycle", "tariff_next", "tariff_next_change"),
+    }
     device = rig.device()
     assert (device.manufacturer, device.model, device.model_id) == (
         "Kaifa",

@@ -1,11 +1,18 @@
-"""Knows which tariff ruled on a meter at a past time."""
+"""Knows which tariff ruled on a meter at a past time, and which will."""
 
 from collections.abc import Callable
 from typing import Protocol
 
 from homeassistant.core import CALLBACK_TYPE
+from homeassistant.util.hass_dict import HassKey
 
+from ..const import DOMAIN
+from .calendar_tariffs import CalendarTariffs
+from .cycle_tariffs import CycleTariffs
+from .known_tariffs import KnownTariffs
 from .runtime import MeterRuntime
+
+_KNOWN: HassKey[dict[MeterRuntime, KnownTariffs]] = HassKey(f"{DOMAIN}_tariffs")
 
 
 class PastTariffs(Protocol):
@@ -33,8 +40,19 @@ class PastTariffs(Protocol):
 
 def tariffs_of(runtime: MeterRuntime) -> PastTariffs | None:
     """Return a meter's past tariffs, if it has a calendar."""
-    return None
+    return known_tariffs_of(runtime)
+
+
+def known_tariffs_of(runtime: MeterRuntime) -> KnownTariffs | None:
+    """Return a meter's coming tariffs too."""
+    return runtime.hass.data.get(_KNOWN, {}).get(runtime)
 
 
 async def async_follow_tariffs(runtime: MeterRuntime) -> None:
-    """Keep a meter's past tariffs for as long as it runs."""
+    """Keep a meter's tariffs for as long as it runs."""
+    known = runtime.hass.data.setdefault(_KNOWN, {})
+    if calendar := runtime.meter.calendar:
+        known[runtime] = CalendarTariffs(runtime, calendar)
+    elif cycles := runtime.meter.cycles:
+        known[runtime] = CycleTariffs(runtime, cycles)
+    runtime.resources.callback(known.pop, runtime, None)

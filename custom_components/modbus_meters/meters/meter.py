@@ -20,7 +20,7 @@ from .controls import Clock, LineControl, Reset, Setting, Write
 from .fields import Field, Kind, Quantity
 from .history import History
 from .registers import Registers
-from .schedule import TariffCalendar
+from .schedule import Cycles, TariffCalendar
 
 type Features = Mapping[str, Any]
 """What a family found by probing, as JSON. It is stored, so its keys are kept."""
@@ -172,6 +172,8 @@ class Meter(ABC):
     records: Mapping[str, Field] = {}
     """Tuples of `LogEntry` that are fetched on request, by name."""
     calendar: TariffCalendar | None = None
+    cycles: Cycles | None = None
+    """In place of a calendar that can be read."""
     history: History | None = None
     hints: Sequence[str] = ()
     """The names of texts about how it is set, which its owner is shown at set-up."""

@@ -1,9 +1,12 @@
 """ERSE's tariff periods for households on the mainland, in legal time."""
 
+from collections.abc import Container, Sequence
 from datetime import datetime
 from typing import Literal
 
 type Cycle = Literal["daily", "weekly", "daily_2027", "weekly_2027"]
+type Hours = Sequence[tuple[float, float]]
+type Row = tuple[Container[int], Container[bool], Hours, Hours]
 
 VAZIO, PONTA, CHEIAS = 1, 2, 3
 NAMES: dict[Cycle, str] = {
@@ -18,7 +21,7 @@ EVERY_DAY, WORKDAYS, SATURDAY = range(7), range(5), (5,)
 WINTER, SUMMER, ALL_YEAR = (False,), (True,), (False, True)
 
 # Days, seasons, the hours of ponta, and those of cheias. The rest is vazio.
-PERIODS = {
+PERIODS: dict[Cycle, Sequence[Row]] = {
     "daily": (
         (EVERY_DAY, WINTER, [(9, 10.5), (18, 20.5)], [(8, 9), (10.5, 18), (20.5, 22)]),
         (

@@ -6,6 +6,7 @@ CLOCK = 0x0001
 SERIAL_NUMBER = 0x0002
 ACCESS_PROFILE = 0x0008
 STATUS = 0x0009
+CALENDAR_NAME = 0x000A
 PROFILE_COLUMNS = 0x0080
 # The columns' size differs between editions, so no other value depends on it.
 READ_ALONE = frozenset({ACCESS_PROFILE, STATUS, PROFILE_COLUMNS})
@@ -34,7 +35,7 @@ _OTHER_SIZES = {
         *range(0x00BE, 0x00D2, 2),
     ),
     5: (0x0004, 0x0005, 0x0006),
-    6: (0x0003, 0x000A),
+    6: (0x0003, CALENDAR_NAME),
     10: (SERIAL_NUMBER,),
     CLOCK_SIZE: (
         CLOCK,

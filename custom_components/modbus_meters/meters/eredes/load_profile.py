@@ -28,6 +28,7 @@ from ..history.source import (
 from ..history.stamps import LONGEST_OUTAGE
 from ..meter import Features
 from ..registers import Registers
+from ..schedule.cycles import ProfileWitness
 from .profile_buffer import Buffer, Walk
 from .profile_columns import Column, Increments, energy_places, readings
 from .profile_requests import MOST_ENTRIES, Requests
@@ -82,8 +83,15 @@ class LoadProfile(History):
 
     latest_quantities = (LAST_IMPORT, LAST_EXPORT, LAST_NET)
 
-    def __init__(self, features: Features, zone: tzinfo, max_power: float) -> None:
+    def __init__(
+        self,
+        features: Features,
+        zone: tzinfo,
+        max_power: float,
+        witnesses: Sequence[ProfileWitness] = (),
+    ) -> None:
         super().__init__()
+        self._witnesses = witnesses
         self._max_power = max_power
         self._description = Description((*features["refused"], *features["doubtful"]))
         self._buffer = Buffer(zone, self._description, Requests())
@@ -119,7 +127,7 @@ class LoadProfile(History):
         quantities = [*places]
         if period == QUARTER_HOUR and {q.ENERGY_IMPORT, q.ENERGY_EXPORT} <= {*places}:
             quantities += NET_IMPORT, NET_EXPORT
-        return [Track("profile", quantities, partial(self._read, walk), period)]
+        return [Track("profile", quantities, partial(self._import, walk), period)]
 
     @override
     async def entries(self, registers: Registers, start: int, end: int) -> list[Entry]:
@@ -169,6 +177,18 @@ class LoadProfile(History):
         columns = self._buffer.requests.readable(state.columns)
         walk = Walk(self._buffer, registers, state, columns, (shown or now) - now)
         return walk, shown is not None
+
+    async def _import(self, walk: Walk, since: int) -> AsyncIterator[Entry]:
+        reached = 0
+        async for entry in self._read(walk, since):
+            if entry.is_dated:
+                is_oldest = not reached and entry.start > since
+                reached = entry.end
+                for witness in self._witnesses:
+                    witness.entry_read(entry, is_oldest=is_oldest)
+            yield entry
+        for witness in self._witnesses:
+            witness.reading_ended(reached)
 
     async def _read(
         self, walk: Walk, since: int, until: int | None = None

@@ -18,6 +18,7 @@ from ..fields import Field
 from ..meter import Features, Identity, Meter, Profile, first_of_each, read_serial
 from ..registers import Registers, is_blank
 from . import access, layout, readings
+from .cycles import cycles
 from .load_profile import LoadProfile
 from .values import ACCESS_DENIED, U16, U32, value
 
@@ -72,6 +73,7 @@ class Eredes(Meter):
     everyday_keys = q.EVERYDAY_KEYS | {
         q.ENERGY_IMPORT.tariff(3).key,
         readings.POWER_LIMIT_USED.key,
+        q.ENERGY_NET_QUARTER_HOUR.key,
     }
 
     @classmethod
@@ -132,7 +134,10 @@ class Eredes(Meter):
         self.readings = _best(_candidates(zone, three_phase), offered)
         self.max_power = MAX_POWERS[three_phase]
         self.write_address = _write_address
-        self.history = LoadProfile(features, zone, MAX_POWERS[three_phase])
+        self.cycles = cycles(self.readings, offered - set(features["doubtful"]))
+        self.history = LoadProfile(
+            features, zone, MAX_POWERS[three_phase], self.cycles.witnesses
+        )
 
     @property
     @override

@@ -17,7 +17,7 @@ from typing import NamedTuple, override
 from ...bus.errors import BusError, GarbledReplyError, RefusedError
 from ...bus.planner import ReadRules
 from ..codecs import WORD, Source, combine
-from ..fields import Field, Kind, Quantity
+from ..fields import Field, Kind, Pace, Quantity
 from ..readback import CHECK_DELAY, outlast_cache
 from ..registers import Registers
 from ..schedule.calendar import TariffCalendar, UnreadableCalendarError
@@ -80,7 +80,7 @@ class Em341Calendar(TariffCalendar):
         if TARIFFS_ENABLED in self._absent:
             return None
         return Field(
-            Quantity("calendar_in_force", Kind.FLAG),
+            Quantity("calendar_in_force", Kind.FLAG, pace=Pace.ENERGY),
             WORD.whole(TARIFFS_ENABLED).map(lambda code: code == 1),
         )
 
@@ -98,6 +98,10 @@ class Em341Calendar(TariffCalendar):
         outlook = Em341Outlook(layout, years, holidays, tables.summer_time != 0)
         day_type = _DAY_TYPE_CODES.get(tables.day_type_code)
         return outlook if day_type is None else outlook.knowing(tables.today, day_type)
+
+    @override
+    def fingerprint(self, tables: _Polled) -> int:
+        return super().fingerprint(tables._replace(today=date.min, day_type_code=0))
 
     @override
     async def read_schedule(self, registers: Registers) -> Schedule:

@@ -10,13 +10,14 @@ from typing import NamedTuple, Self
 from ..errors import InvalidRequestError
 from ..schedule.model import (
     ALL_YEAR,
-    BLANK_DAY,
+    DAY,
     EVE,
     HOLIDAY,
     ONE_DAY,
     SATURDAY,
     SEASON_NAMES,
     SUNDAY,
+    UNKNOWN_DAY,
     WEEK,
     YEAR_DAYS,
     Dates,
@@ -111,7 +112,9 @@ class Em341Outlook:
             if period.dates.covers(day)
             for day_type in self._possible_types(day)
         }
-        return possible.pop() if len(possible) == 1 else BLANK_DAY
+        if len(possible) > 1:
+            return UNKNOWN_DAY
+        return possible.pop() if possible else bytes(DAY)
 
     def _possible_types(self, day: date) -> set[DayType]:
         if self.told and self.told[0] == day:

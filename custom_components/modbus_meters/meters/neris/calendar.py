@@ -16,7 +16,7 @@ from ..schedule.calendar import TariffCalendar, UnreadableCalendarError
 from ..schedule.editor import Editor, Part
 from ..schedule.model import (
     DAY,
-    NO_TARIFF,
+    DISPUTED,
     Day,
     Holiday,
     Schedule,
@@ -72,7 +72,7 @@ class NerisCalendar(TariffCalendar):
         holidays: dict[date, int] = {}
         for day, tariff in _holidays(tables[schedule_size:]).values():
             if holidays.setdefault(day, tariff) != tariff:
-                holidays[day] = NO_TARIFF
+                holidays[day] = DISPUTED
         return _Outlook(split(_week(tables[:schedule_size]), DAY), holidays)
 
     @override

@@ -1,5 +1,6 @@
 """Tariff schedules and holidays, in terms that every family shares."""
 
 from .calendar import TariffCalendar
+from .cycles import Cycles
 
-__all__ = ["TariffCalendar"]
+__all__ = ["Cycles", "TariffCalendar"]

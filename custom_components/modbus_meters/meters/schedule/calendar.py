@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property
 from typing import Any, ClassVar
+from zlib import crc32
 
 from ...bus.planner import ReadRules
 from ..codecs import Source, combine, octets
@@ -14,6 +15,9 @@ from ..registers import Registers
 from .editor import Editor
 from .model import Holiday, Schedule
 from .timeline import Outlook
+
+TARIFF_NEXT = Quantity("tariff_next", Kind.OPTION)
+TARIFF_NEXT_CHANGE = Quantity("tariff_next_change", Kind.TIME)
 
 
 class UnreadableCalendarError(MeterError):
@@ -47,6 +51,10 @@ class TariffCalendar(ABC):
     @abstractmethod
     def outlook(self, tables: Any) -> Outlook:
         """Interpret the value of `tables`, or raise `UnreadableCalendarError`."""
+
+    def fingerprint(self, tables: Any) -> int:
+        """Return a number that changes when someone has been at the calendar."""
+        return crc32(repr(tables).encode())
 
     @property
     def is_in_use(self) -> bool:

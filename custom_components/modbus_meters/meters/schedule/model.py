@@ -24,7 +24,7 @@ SEASON_NAMES: Final = ("spring", "summer", "autumn", "winter")
 type Day = bytes
 """The tariff of each minute of a day."""
 
-BLANK_DAY: Final[Day] = bytes(DAY)
+UNKNOWN_DAY: Final[Day] = bytes([DISPUTED]) * DAY
 
 
 class Run(NamedTuple):
@@ -108,6 +108,12 @@ def paint(size: int, entries: Iterable[Run]) -> bytes:
             elif held != value:
                 ring[place % size] |= DISPUTED
     return bytes(ring)
+
+
+def agreed(days: Iterable[Day]) -> Day:
+    """Return the tariffs that some days share, and `DISPUTED` where they differ."""
+    minutes = map(set, zip(*days, strict=True))
+    return bytes(each.pop() if len(each) == 1 else DISPUTED for each in minutes)
 
 
 def settled(values: bytes) -> bytes:

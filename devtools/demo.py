@@ -15,7 +15,7 @@ from aiohttp import ClientError
 
 from simulator.site import MeterSpec
 
-from . import DevError, house
+from . import DOMAIN, DevError, house
 from .client import Client, Json, wait_until
 from .hubs import AddedMeter, add_hub
 from .instance import Instance, free_port, link_integration, run_home_assistant
@@ -38,6 +38,16 @@ async def set_up_house(client: Client, endpoints: list[Json]) -> None:
         adding = [hubs.create_task(add_hub(client, e, fields)) for e in endpoints]
     for hub in adding:
         meters |= hub.result()
+    for spec, title in house.HUB_NAMES.items():
+        entry_id = meters[spec].entry_id
+        await client.command("config_entries/update", entry_id=entry_id, title=title)
+    for spec in (house.GRID, house.UTILITY):
+        await client.command(
+            "call_service",
+            domain=DOMAIN,
+            service="set_prices",
+            service_data={"device_id": meters[spec].device_id, **house.PRICES},
+        )
     statistic_ids = await _set_up_dashboard(client, meters)
     _say(f"Importing {house.HISTORY_DAYS} days from the meters' memory")
     await wait_until(
@@ -45,13 +55,14 @@ async def set_up_house(client: Client, endpoints: list[Json]) -> None:
     )
 
 
-def dashboard_statistics(grid: AddedMeter, solar: AddedMeter) -> tuple[str, str, str]:
-    """Return the histories of what was bought, sold and produced."""
-    return (
-        grid.statistic_id("energy_import"),
-        grid.statistic_id("energy_export"),
-        solar.statistic_id("energy_import"),
-    )
+def grid_history(grid: AddedMeter) -> dict[str, str]:
+    """Return what was bought and sold, and its money, as the dashboard names them."""
+    return {
+        "stat_energy_from": grid.statistic_id("energy_import"),
+        "stat_energy_to": grid.statistic_id("energy_export"),
+        "stat_cost": grid.statistic_id("energy_import_cost"),
+        "stat_compensation": grid.statistic_id("energy_export_cost"),
+    }
 
 
 async def _set_up_dashboard(
@@ -61,16 +72,11 @@ async def _set_up_dashboard(
     # The utility's meter measures the same as the grid meter, so only one may count.
     # Its HAN port would take minutes over these weeks.
     grid, solar = meters[house.GRID], meters[house.SOLAR]
-    bought, sold, produced = dashboard_statistics(grid, solar)
+    traded, produced = grid_history(grid), solar.statistic_id("energy_import")
     await client.command(
         "energy/save_prefs",
         energy_sources=[
-            {
-                "type": "grid",
-                "stat_energy_from": bought,
-                "stat_energy_to": sold,
-                "stat_rate": grid.entity_ids["power"],
-            },
+            {"type": "grid", **traded, "stat_rate": grid.entity_ids["power"]},
             {
                 "type": "solar",
                 "stat_energy_from": produced,
@@ -86,7 +92,7 @@ async def _set_up_dashboard(
             for spec in house.CIRCUITS
         ],
     )
-    return [bought, sold, produced]
+    return [*traded.values(), produced]
 
 
 async def _is_imported(client: Client, statistic_ids: list[str]) -> bool:

@@ -27,6 +27,14 @@ NAMES = {
     SOLAR: "Solar panels",
     UTILITY: "Utility meter",
 }
+HUB_NAMES = {
+    HEAT_PUMP: "Distribution board",
+    UTILITY: "HAN port",
+    GRID: "Grid gateway",
+    SOLAR: "Solar gateway",
+}
+"""Each under one of its meters."""
+PRICES = {"import_price": 0.21, "export_price": 0.06}
 CIRCUITS = {
     HEAT_PUMP: HouseholdLoad(seed=1, scale=0.35),
     KITCHEN: HouseholdLoad(seed=2, scale=0.25),

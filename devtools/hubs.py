@@ -17,6 +17,8 @@ NOT_READ = ("unavailable", "unknown")
 class AddedMeter:
     """A meter as Home Assistant knows it."""
 
+    entry_id: str
+    device_id: str
     meter_id: str
     entity_ids: Mapping[str, str]
     """The enabled entities by key."""
@@ -75,13 +77,19 @@ async def _meters(client: Client, entry_id: str) -> list[AddedMeter]:
     )
     entities = await client.command("config/entity_registry/list")
 
-    def entity_ids(subentry: Json) -> dict[str, str]:
-        prefix = f"{subentry['unique_id']}-"
-        return {
-            entity["unique_id"].removeprefix(prefix): entity["entity_id"]
+    def added(subentry: Json) -> AddedMeter:
+        meter_id = subentry["unique_id"]
+        own = [
+            entity
             for entity in entities
             if entity["config_subentry_id"] == subentry["subentry_id"]
             and not entity["disabled_by"]
+        ]
+        entity_ids = {
+            entity["unique_id"].removeprefix(f"{meter_id}-"): entity["entity_id"]
+            for entity in own
         }
+        device_id = own[0]["device_id"] if own else ""
+        return AddedMeter(entry_id, device_id, meter_id, entity_ids)
 
-    return [AddedMeter(meter["unique_id"], entity_ids(meter)) for meter in subentries]
+    return [*map(added, subentries)]

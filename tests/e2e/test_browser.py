@@ -15,7 +15,7 @@ import pytest
 
 from devtools import DOMAIN, INTEGRATION, house
 from devtools.client import wait_until
-from devtools.demo import IMPORT_TIMEOUT, dashboard_statistics
+from devtools.demo import IMPORT_TIMEOUT, grid_history
 from devtools.hubs import add_hub
 from devtools.instance import environment, link_integration, run_home_assistant
 from simulator.site import TIME_ZONE, Site
@@ -129,7 +129,7 @@ async def test_scanning_and_adding_the_meters(browser, site):
         await expect(dialog.get_by_role("checkbox", name=title)).to_be_checked()
     await browser.photograph("scan", dialog.get_by_role("dialog"))
 
-    await dialog.get_by_text("Keep searching").click()
+    await dialog.locator("ha-selector-boolean ha-switch").click()
     await browser.press("Submit")
     await browser.sees("Success")
     await browser.press("Finish")
@@ -202,8 +202,43 @@ async def test_the_form_of_an_action(browser, action):
         await expect(form.get_by_text(field["description"]).first).to_be_visible()
 
 
+@pytest.fixture(scope="module")
+async def dashboard_meters(instance, gateways):
+    """Add the grid meter and the solar one."""
+    fields = {spec: {"name": name} for spec, name in house.NAMES.items()}
+    hubs = await asyncio.gather(
+        *(add_hub(instance.client, g, fields) for g in gateways)
+    )
+    return [meter for hub in hubs for meter in hub.values()]
+
+
+async def test_entering_prices(browser, instance, dashboard_meters):
+    page, dialog = browser.page, browser.dialog
+    await page.goto(f"/config/integrations/integration/{DOMAIN}")
+    row = page.locator("ha-config-sub-entry-row", has_text=house.NAMES[house.GRID])
+    await row.get_by_role("button", name="edit prices").click()
+    await browser.sees("Reconfigure the meter")
+    await dialog.locator("ha-selector-boolean ha-switch").click()
+    await browser.press("Submit")
+    await browser.sees("Standing charges and taxes")
+
+    bought, sold = (
+        dialog.locator("ha-selector-number", has_text=name).first.locator("input")
+        for name in ("Import price", "Export price")
+    )
+    await browser.press("Submit")
+    await expect(dialog.locator("ha-alert")).to_be_visible()
+    await browser.sees("Standing charges and taxes")
+    await bought.fill(str(house.PRICES["import_price"]))
+    await sold.fill(str(house.PRICES["export_price"]))
+    await browser.press("Submit")
+
+    await browser.sees("The prices have been saved")
+    await browser.press("Close")
+
+
 async def test_the_energy_dashboard_shows_a_day_from_memory(
-    browser, instance, gateways
+    browser, instance, dashboard_meters
 ):
     page = browser.page
     yesterday = datetime.now(TIME_ZONE).date() - timedelta(days=1)
@@ -211,49 +246,54 @@ async def test_the_energy_dashboard_shows_a_day_from_memory(
         datetime.combine(yesterday + timedelta(days=days), time(), TIME_ZONE)
         for days in (0, 1)
     )
-    await fill_dashboard(instance.client, gateways, end)
+    await fill_dashboard(instance.client, *dashboard_meters, end)
     minutes = range(int(start.timestamp()), int(end.timestamp()), 60)
     produced = sum(max(house.inverter(now).total.active, 0) for now in minutes) / 60_000
+    watts = [house.grid(now).total.active for now in minutes]
+    price = {True: house.PRICES["import_price"], False: house.PRICES["export_price"]}
+    bill = sum(power * price[power > 0] for power in watts) / 60_000
 
     # The day on which the dashboard opens depends on the hour.
     await page.clock.set_system_time(end - timedelta(hours=1))
     await page.set_viewport_size({"width": 1280, "height": 1180})
     await page.goto("/energy/electricity")
 
-    async def shown():
-        total = await page.get_by_role("row", name="Solar total").inner_text()
-        return [float(kwh) for kwh in re.findall(r"([\d.]+)\s*kWh", total)]
+    async def shown(row, pattern):
+        total = await page.get_by_role("row", name=row).inner_text()
+        return [float(number) for number in re.findall(pattern, total)]
 
-    await comes_to(shown, pytest.approx([produced], rel=0.02))
+    await comes_to(
+        lambda: shown("Solar total", r"([\d.]+)\s*kWh"),
+        pytest.approx([produced], rel=0.02),
+    )
+    await comes_to(
+        lambda: shown("Grid total", r"€([\d.]+)"), pytest.approx([bill], abs=0.02)
+    )
     await browser.sees("Solar total")
     await browser.photograph("energy")
 
 
-async def fill_dashboard(client, gateways, end):
-    """Add a grid and a solar meter, and wait until their history reaches `end`."""
-    fields = {spec: {"name": name} for spec, name in house.NAMES.items()}
-    [grid], [solar] = (
-        hub.values()
-        for hub in await asyncio.gather(*(add_hub(client, g, fields) for g in gateways))
-    )
-    bought, sold, produced = dashboard_statistics(grid, solar)
+async def fill_dashboard(client, grid, solar, end):
+    """Choose the meters' history, and wait until it reaches `end`."""
+    traded, produced = grid_history(grid), solar.statistic_id("energy_import")
     await client.command(
         "energy/save_prefs",
         energy_sources=[
-            {"type": "grid", "stat_energy_from": bought, "stat_energy_to": sold},
+            {"type": "grid", **traded},
             {"type": "solar", "stat_energy_from": produced},
         ],
     )
+    wanted = {*traded.values(), produced}
 
     async def is_imported():
         # Just after midnight the last hour is still to come, but it has no sun.
         hours = await client.command(
             "recorder/statistics_during_period",
             start_time=(end - timedelta(hours=2)).isoformat(),
-            statistic_ids=[bought, sold, produced],
+            statistic_ids=[*wanted],
             period="hour",
         )
-        return hours.keys() == {bought, sold, produced}
+        return hours.keys() == wanted
 
     await wait_until(is_imported, "the history", IMPORT_TIMEOUT)
 

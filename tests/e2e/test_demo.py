@@ -2,6 +2,7 @@
 
 import asyncio
 from datetime import UTC, datetime, timedelta
+from operator import mul
 import os
 import re
 import signal
@@ -80,7 +81,7 @@ async def log_in_without_password(client):
     client.tokens = await client.request("POST", "/auth/token", data=identity | grant)
 
 
-async def energy_of_a_day(client, statistic_ids, start):
+async def sums_of_a_day(client, statistic_ids, start):
     hours = await client.command(
         "recorder/statistics_during_period",
         start_time=start.isoformat(),
@@ -113,14 +114,22 @@ async def test_it_serves_a_full_dashboard_until_ctrl_c(start):
         grid, solar = (await client.command("energy/get_prefs"))["energy_sources"]
         sources = [grid["stat_energy_from"], grid["stat_energy_to"]]
         sources.append(solar["stat_energy_from"])
+        money = [grid["stat_cost"], grid["stat_compensation"]]
         hour = datetime.now(UTC).replace(minute=0, second=0, microsecond=0)
         for days in (1.5, house.HISTORY_DAYS - 1):
             day = hour - timedelta(days=days)
             bought, sold = true_energy_of_a_day(house.grid, day)
             produced, _ = true_energy_of_a_day(house.inverter, day)
-            assert await energy_of_a_day(client, sources, day) == pytest.approx(
+            assert await sums_of_a_day(client, sources, day) == pytest.approx(
                 [bought, sold, produced], abs=0.02
             )
+            due = map(mul, (bought, sold), house.PRICES.values(), strict=True)
+            assert await sums_of_a_day(client, money, day) == pytest.approx(
+                [*due], abs=0.005
+            )
+        hubs = await client.command("config_entries/get", domain=DOMAIN)
+    assert {hub["title"] for hub in hubs} == {*house.HUB_NAMES.values()}
+    assert {hub["title"] for hub in hubs} < {device["name"] for device in devices}
     families = {
         name.partition("_")[0]
         for device in devices

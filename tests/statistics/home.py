@@ -71,6 +71,7 @@ class Home(Rig):
             )
         )
         self._running.push_async_callback(self._shut_down)
+        await hass.config.async_set_time_zone("Europe/Lisbon")
         frame.async_setup(hass)
         hass.data.pop(loader.DATA_CUSTOM_COMPONENTS)
         dr.async_setup(hass)

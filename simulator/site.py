@@ -96,6 +96,26 @@ FAMILIES = {
     "other": Family(_look_alike, _as_named(lookalikes.LOOK_ALIKES), "20451{:03}"),
 }
 
+REGISTER_MAPS = (
+    "gavazzi:EM340",
+    "gavazzi:EM24",
+    "gavazzi:EM24-E1",
+    "gavazzi:EM112",
+    "gavazzi:EM540",
+    "hager:ECR380D",
+    "socomec:E23",
+    "neris:MDVH5381-M",
+    "eredes:Kaifa",
+)
+"""A model of each supported map. The quirk matrix and the benchmarks take them all."""
+
+
+def new_meter(name: str, number: int = 1, **options: Any) -> Meter:
+    """Return a `family:model` that has counted nothing. Its serial has the number."""
+    family, model = name.split(":")
+    kind = FAMILIES[family]
+    return kind.build(kind.models[model], serial=kind.serial.format(number), **options)
+
 
 @dataclass(frozen=True, slots=True)
 class MeterSpec:
@@ -219,9 +239,9 @@ def _install(
         scale=1.0 if at_grid else random.uniform(0.1, 0.25),
         solar_peak=SOLAR_PEAK if at_grid else 0.0,
     )
-    meter = family.build(
-        family.models[spec.model],
-        serial=family.serial.format(spec.unit_id),
+    meter = new_meter(
+        f"{spec.family}:{spec.model}",
+        spec.unit_id,
         unit_id=spec.unit_id,
         load=load or household,
         **family.zone_options(zone),

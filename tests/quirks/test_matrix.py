@@ -1,6 +1,6 @@
-"""Every request of every family, met in every wrong way.
+"""Every request of every register map, met in every wrong way.
 
-The requests are found by watching a sound meter, so a new family joins by itself.
+The requests are found by watching a sound meter, so a new map joins by its name alone.
 """
 
 import asyncio
@@ -34,7 +34,7 @@ COARSEST = {"kWh": 1, "kvarh": 1, "kVAh": 1, "V": 1, "A": 1, "Hz": 1}
 """By how much a value differs when a coarser register stands in."""
 DRIFTING = {"clock_drift"}
 
-each_family = pytest.mark.parametrize("family", FAMILIES)
+each_map = pytest.mark.parametrize("name", site.REGISTER_MAPS)
 each_reaction = pytest.mark.parametrize("reaction", Reaction, ids=lambda r: r.name)
 
 
@@ -50,8 +50,9 @@ class Sound:
     polled: list
 
     @classmethod
-    async def watch(cls, ports, family):
-        simulated = fill(site.FAMILIES[family].build(**stopped()), (1, 2))
+    async def watch(cls, ports, name):
+        family = name.partition(":")[0]
+        simulated = fill(site.new_meter(name, **stopped()), (1, 2))
         # Its clock stands still, and working its tables out takes most of the time.
         simulated.respond = cache(simulated.respond)
         bench = await BareLine.open(ports, simulated)
@@ -154,11 +155,11 @@ def judge(sound, quirk, addresses, values):
     return []
 
 
-@each_family
+@each_map
 @each_reaction
-async def test_each_request(ports, family, reaction):
-    sound = await Sound.watch(ports, family)
-    naming = {addresses_of(sound.set_up[0]).start, *NAMING.get(family, ())}
+async def test_each_request(ports, name, reaction):
+    sound = await Sound.watch(ports, name)
+    naming = {addresses_of(sound.set_up[0]).start, *NAMING.get(sound.family, ())}
     findings = []
     for request in dict.fromkeys(sound.set_up + sound.polled):
         quirk, addresses = OneRequest(reaction, request), addresses_of(request)
@@ -172,12 +173,12 @@ async def test_each_request(ports, family, reaction):
     assert not findings, "\n".join(findings)
 
 
-@each_family
+@each_map
 @each_reaction
 @pytest.mark.parametrize("from_the_start", [True, False], ids=["at once", "later"])
-async def test_each_polled_block_is_lacking(ports, family, reaction, from_the_start):
-    sound = await Sound.watch(ports, family)
-    naming = {addresses_of(sound.set_up[0]).start, *NAMING.get(family, ())}
+async def test_each_polled_block_is_lacking(ports, name, reaction, from_the_start):
+    sound = await Sound.watch(ports, name)
+    naming = {addresses_of(sound.set_up[0]).start, *NAMING.get(sound.family, ())}
     findings = []
     for addresses in map(addresses_of, sound.polled):
         if from_the_start and not naming.isdisjoint(addresses):
@@ -188,12 +189,12 @@ async def test_each_polled_block_is_lacking(ports, family, reaction, from_the_st
     assert not findings, "\n".join(findings)
 
 
-@each_family
+@each_map
 @pytest.mark.parametrize("reaction", [Reaction.REFUSED, Reaction.IGNORED])
 @pytest.mark.parametrize("words", [8, 20, 32])
 @pytest.mark.parametrize("from_the_start", [True, False], ids=["at once", "later"])
-async def test_a_read_limit(ports, family, reaction, words, from_the_start):
-    sound = await Sound.watch(ports, family)
+async def test_a_read_limit(ports, name, reaction, words, from_the_start):
+    sound = await Sound.watch(ports, name)
     values = await sound.run(ReadLimit(reaction, words), from_the_start=from_the_start)
     rules = sound.bench.meter.rules
     # An address that names a whole value cannot be read in pieces.

@@ -51,13 +51,15 @@ class Lacking(Quirk):
     """Some addresses, in whichever read they are."""
 
     addresses: range
+    function: int | None = None
+    """The one read function that lacks them, where the two have spaces of their own."""
 
     @override
     def spoiled(self, request: bytes, size: int, sizes: Sizes) -> range:
         read = addresses_of(request)
         start = max(read.start, self.addresses.start)
         stop = min(read.stop, self.addresses.stop)
-        if start >= stop:
+        if start >= stop or self.function not in (None, request[0]):
             return range(0)
         offset = sum(map(sizes, range(read.start, start)))
         return range(offset, offset + sum(map(sizes, range(start, stop))))

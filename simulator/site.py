@@ -106,6 +106,11 @@ REGISTER_MAPS = (
     "socomec:E23",
     "neris:MDVH5381-M",
     "eredes:Kaifa",
+    "eastron:SDM120",
+    "eastron:SDM230",
+    "eastron:SDM630",
+    "eastron:SDM72D-M-v1",
+    "eastron:SDM72D-M-v2",
 )
 """A model of each supported map. The quirk matrix and the benchmarks take them all."""
 

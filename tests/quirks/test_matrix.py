@@ -11,18 +11,28 @@ from functools import cache
 import pytest
 
 from custom_components.modbus_meters.bus.errors import BusError
-from custom_components.modbus_meters.meters.errors import MeterError
+from custom_components.modbus_meters.meters import detection
+from custom_components.modbus_meters.meters.codecs import HOLDING
+from custom_components.modbus_meters.meters.errors import MeterError, UnknownDeviceError
 from custom_components.modbus_meters.meters.fields import Pace
 from custom_components.modbus_meters.meters.poller import Health
 from custom_components.modbus_meters.meters.registry import FAMILIES
 from simulator import site
+from simulator.load import Sample, SteadyLoad
 from simulator.quirks import Lacking, OneRequest, Reaction, ReadLimit, addresses_of
 from tests.families.bare_line import BareLine
 from tests.families.word_meters import fill, stopped
 
-NAMING = {"gavazzi": {0x000B}, "hager": {0x1010}, "socomec": {0xC38A}}
+NAMING = {
+    "eastron": {HOLDING + 0xFC02},
+    "eastron:SDM230": {HOLDING + 0x0012, HOLDING + 0x001C, 0x0046},
+    "gavazzi": {0x000B},
+    "hager": {0x1010},
+    "socomec": {0xC38A},
+}
 """Where the model stands, if not with the maker. Without it nothing can be read."""
 DECIDING = {
+    "eastron": {0x0056},  # demand
     "eredes": {0x0009, 0x006E},  # edition, other phases
     "hager": {0xB062, 0xB070, 0xB074, 0xC010, 0xC012},  # reactive, ARN, overflows
     "neris": {0x0011, 0x0012, 0x035C, 0x0393},  # transformers, clock, later rows
@@ -33,6 +43,8 @@ MAIN = {"power", "energy_import", "energy_export"}
 COARSEST = {"kWh": 1, "kvarh": 1, "kVAh": 1, "V": 1, "A": 1, "Hz": 1}
 """By how much a value differs when a coarser register stands in."""
 DRIFTING = {"clock_drift"}
+MINUS_ONE = {"gavazzi:EM24": {"power_demand"}}
+"""Signed values that are read alone, so that nothing tells a filler from minus one."""
 
 each_map = pytest.mark.parametrize("name", site.REGISTER_MAPS)
 each_reaction = pytest.mark.parametrize("reaction", Reaction, ids=lambda r: r.name)
@@ -42,7 +54,7 @@ each_reaction = pytest.mark.parametrize("reaction", Reaction, ids=lambda r: r.na
 class Sound:
     """What a meter without quirks is asked, and shows."""
 
-    family: str
+    name: str
     simulated: object
     bench: BareLine
     values: dict
@@ -51,17 +63,41 @@ class Sound:
 
     @classmethod
     async def watch(cls, ports, name):
-        family = name.partition(":")[0]
         simulated = fill(site.new_meter(name, **stopped()), (1, 2))
+        # A demand of zero would look like a filler.
+        simulated.measure(Sample(SteadyLoad().phases[: simulated.phase_count]), 900)
         # Its clock stands still, and working its tables out takes most of the time.
         simulated.respond = cache(simulated.respond)
         bench = await BareLine.open(ports, simulated)
-        await bench.detect(simulated.unit_id, [FAMILIES[family]])
+        await detect(bench, name)
         set_up = answered(bench)
         values = await poll(bench)
         await bench.scheduler.close()
         assert values.keys() >= MAIN
-        return cls(family, simulated, bench, values, set_up, answered(bench))
+        return cls(name, simulated, bench, values, set_up, answered(bench))
+
+    @property
+    def family(self):
+        return self.bench.meter.family
+
+    @property
+    def naming(self):
+        """Return the addresses that tell who the meter is, and that it is there."""
+        first, mark = self.located(self.set_up[0]), self.bench.meter.mark
+        listed = NAMING.get(self.family, set()) | NAMING.get(self.name, set())
+        return {first.start, mark.address, *listed}
+
+    def located(self, request):
+        """Return the addresses in the driver's tables that a read asks for."""
+        addresses = addresses_of(request)
+        start = self.bench.meter.locate(request[0], addresses.start)
+        return range(start, start + len(addresses))
+
+    def lacking(self, reaction, request):
+        meter = self.bench.meter
+        has_two_spaces = meter.locate(3, 0) != meter.locate(4, 0)
+        function = request[0] if has_two_spaces else None
+        return Lacking(reaction, addresses_of(request), function)
 
     async def run(self, quirk, *, from_the_start):
         """Return what is shown with a quirk, which may begin after set-up."""
@@ -70,7 +106,7 @@ class Sound:
             bench = await BareLine.open(stack, simulated)
             simulated.quirks = [quirk]
             if from_the_start:
-                await bench.detect(simulated.unit_id, [FAMILIES[self.family]])
+                await detect(bench, self.name)
             else:
                 bench.restore(self.bench.meter.profile, simulated.unit_id)
             values = await poll(bench)
@@ -120,6 +156,17 @@ def overlap(one, other):
     return max(one.start, other.start) < min(one.stop, other.stop)
 
 
+async def detect(bench, name):
+    """Set a meter up, and name its model as the owner would if it cannot tell."""
+    family, model = name.split(":")
+    profile = await detection.detect(bench.scheduler, 1, [FAMILIES[family]])
+    if profile.identity.needs_model:
+        if model not in FAMILIES[family].models_to_name:
+            raise UnknownDeviceError
+        profile = profile.named(model)
+    bench.restore(profile)
+
+
 def answered(bench):
     exchanges, _ = list(bench.line.log), bench.line.log.clear()
     return list(dict.fromkeys(e.request for e in exchanges if e.reply[0] < 0x80))
@@ -146,6 +193,8 @@ def judge(sound, quirk, addresses, values):
     if quirk.reaction is Reaction.ZEROS and is_only_way:
         # Nothing tells a register that holds zero from one that only says so.
         false -= touched
+    if quirk.reaction is Reaction.ONES:
+        false -= touched & MINUS_ONE.get(sound.name, set())
     lost = sound.lost_among(values) - may_lose
     if false or lost:
         wrong = {key: values[key] for key in sorted(false)}
@@ -159,14 +208,13 @@ def judge(sound, quirk, addresses, values):
 @each_reaction
 async def test_each_request(ports, name, reaction):
     sound = await Sound.watch(ports, name)
-    naming = {addresses_of(sound.set_up[0]).start, *NAMING.get(sound.family, ())}
     findings = []
     for request in dict.fromkeys(sound.set_up + sound.polled):
-        quirk, addresses = OneRequest(reaction, request), addresses_of(request)
+        quirk, addresses = OneRequest(reaction, request), sound.located(request)
         try:
             values = await sound.run(quirk, from_the_start=request in sound.set_up)
         except (BusError, MeterError) as error:
-            if addresses.start not in naming:
+            if addresses.start not in sound.naming:
                 findings.append(f"{request.hex()} ends set-up: {error!r}")
         else:
             findings += judge(sound, quirk, addresses, values)
@@ -178,12 +226,14 @@ async def test_each_request(ports, name, reaction):
 @pytest.mark.parametrize("from_the_start", [True, False], ids=["at once", "later"])
 async def test_each_polled_block_is_lacking(ports, name, reaction, from_the_start):
     sound = await Sound.watch(ports, name)
-    naming = {addresses_of(sound.set_up[0]).start, *NAMING.get(sound.family, ())}
     findings = []
-    for addresses in map(addresses_of, sound.polled):
-        if from_the_start and not naming.isdisjoint(addresses):
+    for request in sound.polled:
+        addresses = sound.located(request)
+        # A meter without a serial number is identified again while it is polled.
+        is_needed = from_the_start or not sound.touched_by(addresses)
+        if is_needed and not sound.naming.isdisjoint(addresses):
             continue
-        quirk = Lacking(reaction, addresses)
+        quirk = sound.lacking(reaction, request)
         values = await sound.run(quirk, from_the_start=from_the_start)
         findings += judge(sound, quirk, addresses, values)
     assert not findings, "\n".join(findings)

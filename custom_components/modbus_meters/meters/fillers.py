@@ -1,16 +1,18 @@
 """Tells values from the filler that some meters send for what they cannot give."""
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Collection, Iterable, Mapping, Sequence
 import re
 from typing import Any
 
+from ..bus.planner import ReadRules
 from . import quantities as q
 from .codecs import Raw, Span
 from .fields import MOVING_KINDS, UNAVAILABLE, Field, Kind
 from .registers import is_blank
 
 type Supply = Sequence[Collection[int]]
-"""Groups of addresses, none of which can be all zero while the meter has a supply."""
+"""Groups of addresses, none of which can be all blank while the meter has a supply."""
 
 _ALL_SET = b"\xff" * 6
 _MOST_MINUS_ONES = 16
@@ -28,26 +30,34 @@ def signs_of_supply(fields: Iterable[Field]) -> Supply:
 
 
 class Fillers:
-    """Knows which spans of one meter's last replies were filled, and with what."""
+    """Knows which addresses of one meter's last replies were filled, and with what."""
 
-    def __init__(self, supply: Supply) -> None:
+    def __init__(self, rules: ReadRules, supply: Supply) -> None:
+        self._rules = rules
         self._supply = supply
-        self._unset: set[Span] = set()
+        self._unset: set[range] = set()
 
-    def note(self, data: bytes, slices: Iterable[tuple[Span, slice]]) -> None:
-        """Look for bits that are all set, over more words than a minus one has."""
+    def note(self, read: Span, data: bytes) -> None:
+        """Look for bits that are all set, where they cannot be some minus ones."""
         if not self._unset and _ALL_SET not in data:
             return
-        runs = [
-            run
-            for run in re.finditer(_ALL_SET + b"+", data)
-            if len(run[0]) >= min(len(data), _MOST_MINUS_ONES)
-        ]
-        for span, place in slices:
-            if any(r.start() <= place.start and place.stop <= r.end() for r in runs):
-                self._unset.add(span)
-            else:
-                self._unset.discard(span)
+        start, stop = read.address, read.addresses.stop
+        offsets = [self._rules.size(start, at) for at in range(start, stop + 1)]
+        # A read of a part cannot tell, so a run stands until a value shows in it.
+        for known in tuple(self._unset):
+            first, last = max(known.start, start), min(known.stop, stop)
+            if first < last and (
+                data[offsets[first - start] : offsets[last - start]].strip(b"\xff")
+            ):
+                self._unset.remove(known)
+        for run in re.finditer(_ALL_SET + b"+", data):
+            filled = range(
+                start + bisect_left(offsets, run.start()),
+                start + bisect_right(offsets, run.end()) - 1,
+            )
+            is_long = len(run[0]) >= min(len(data), _MOST_MINUS_ONES)
+            if filled and (is_long or self._covers_supply(filled)):
+                self._unset.add(filled)
 
     def among(
         self, values: Mapping[Field, Any], span: Span, data: bytes, raw: Raw
@@ -72,13 +82,20 @@ class Fillers:
             bool(self._unset)
             and kind in (Kind.MEASUREMENT, Kind.OPTION)
             and value not in (0, UNAVAILABLE)
-            and not self._unset.isdisjoint(spans)
+            and any(
+                span.address in run and span.addresses.stop <= run.stop
+                for run in self._unset
+                for span in spans
+            )
         )
+
+    def _covers_supply(self, addresses: range) -> bool:
+        return any(all(at in addresses for at in group) for group in self._supply)
 
     def _is_impossible(self, fields: Collection[Field], span: Span, byte: int) -> bool:
         """Return whether a reply of one byte repeated is false although it lasts."""
         if byte == 0:
-            return any(all(at in span.addresses for at in g) for g in self._supply)
+            return self._covers_supply(span.addresses)
         # 231.3 V is 0x0909, and three phases may well agree on it.
         alike = len({field.quantity.name for field in fields}) == 1
         words = all(s.size == 2 for field in fields for s in field.source.spans)

@@ -56,7 +56,7 @@ class Reader:
         self.plans: dict[Pace, list[Step]] = {}
         self._rules = rules
         self._first = first
-        self._fillers = Fillers(supply)
+        self._fillers = Fillers(rules, supply)
         self._cost: ReadCost | None = None
         self._truly_blank: set[Span] = set()
         self._implausible: set[Field] = set()
@@ -269,7 +269,7 @@ class Reader:
         elif middle and span not in self._truly_blank:
             data = await self._check_blank(registers, step, middle, data)
         self.replies[span.address] = data
-        self._fillers.note(data, step.slices)
+        self._fillers.note(span, data)
         for part, place in step.slices:
             raw[part] = data[place]
         return data

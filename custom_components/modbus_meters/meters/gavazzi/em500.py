@@ -52,6 +52,8 @@ def register_map(model: Model) -> RegisterMap:
     }
     hours = {q.HOUR_COUNTER: 0x005A, EXPORT_HOURS: 0x005C}
     distortions = r.by_phase(r.CURRENT_THD, 0x0082) | r.by_phase(r.VOLTAGE_THD, 0x008A)
+    # Its place is a guess, and an unused row would read minus one.
+    neutral = int32(0x0098, 0.001).map(lambda amps: amps if amps >= 0 else None)
     return RegisterMap(
         firmware=r.packed_version(0x0302),
         serial_number=r.thirteen_letters(0x5000),
@@ -73,7 +75,7 @@ def register_map(model: Model) -> RegisterMap:
         ),
         optional_readings=(
             *(Field(*row) for row in r.numbers(int32, 0.01, distortions).items()),
-            Field(q.CURRENT_NEUTRAL, int32(0x0098, 0.001)),
+            Field(q.CURRENT_NEUTRAL, neutral),
             system,
             option_field(q.TARIFF, _ACTIVE_TARIFF, tariff_codes(2)),
         ),

@@ -11,15 +11,11 @@ from multiprocessing.connection import Connection
 from random import Random
 import selectors
 
-from simulator.families.eredes import Eredes
-from simulator.families.gavazzi import Gavazzi
-from simulator.families.hager import Hager
-from simulator.families.neris import Neris
-from simulator.families.socomec import Socomec
 from simulator.line import Exchange, Line, Violation
 from simulator.load import Load, Phase, Sample
 from simulator.meter import Meter
 from simulator.ports import PtyPort
+from simulator.site import new_meter
 
 BAUDRATE = 9600
 CHARACTER_TIME = Line([], baudrate=BAUDRATE).character_time
@@ -30,6 +26,15 @@ MODELS = {
     "socomec": "Socomec E23",
     "neris": "NERIS MDVH5381-M",
     "eredes": "E-REDES Kaifa",
+}
+USUAL = {
+    "gavazzi": "gavazzi:EM340",
+    "hager": "hager:ECR380D",
+    "socomec": "socomec:E23",
+    "neris": "neris:MDVH5381-M",
+    "eredes": "eredes:Kaifa",
+    "eastron": "eastron:SDM630",
+    "abb": "abb:B23",
 }
 
 
@@ -55,15 +60,8 @@ def restless(now: float) -> Sample:
 def build_meter(
     family: str, unit_id: int = 1, number: int = 1, load: Load = restless
 ) -> Meter:
-    """Return a three-phase meter with a serial number of its own."""
-    build, serial = {
-        "gavazzi": (Gavazzi, f"241{number:03}W"),
-        "hager": (Hager, f"3419340{number:03}"),
-        "socomec": (Socomec, f"194203010{number:03}"),
-        "neris": (Neris, f"2104051{number:03}"),
-        "eredes": (Eredes, f"2100123{number:03}"),
-    }[family]
-    meter: Meter = build(serial=serial, unit_id=unit_id, load=load)
+    """Return a family's usual three-phase meter, or any `family:model`."""
+    meter = new_meter(USUAL.get(family, family), number, unit_id=unit_id, load=load)
     meter.add_energy(1_000_000)
     meter.reset_from_keypad()
     meter.add_energy(50_000)

@@ -63,7 +63,7 @@ class Sound:
 
     @classmethod
     async def watch(cls, ports, name):
-        simulated = fill(site.new_meter(name, **stopped()), (1, 2))
+        simulated = fill(site.new_meter(name, unit_id=1, **stopped()), (1, 2))
         # A demand of zero would look like a filler.
         simulated.measure(Sample(SteadyLoad().phases[: simulated.phase_count]), 900)
         # Its clock stands still, and working its tables out takes most of the time.
@@ -108,7 +108,7 @@ class Sound:
             if from_the_start:
                 await detect(bench, self.name)
             else:
-                bench.restore(self.bench.meter.profile, simulated.unit_id)
+                bench.restore(self.bench.meter.profile)
             values = await poll(bench)
             if bench.poller.guard.suspects:
                 values = await poll(bench, times=4, apart=45)
@@ -230,7 +230,9 @@ async def test_each_polled_block_is_lacking(ports, name, reaction, from_the_star
     for request in sound.polled:
         addresses = sound.located(request)
         # A meter without a serial number is identified again while it is polled.
-        is_needed = from_the_start or not sound.touched_by(addresses)
+        is_needed = (
+            from_the_start or not sound.bench.meter.profile.identity.serial_number
+        )
         if is_needed and not sound.naming.isdisjoint(addresses):
             continue
         quirk = sound.lacking(reaction, request)

@@ -4,7 +4,9 @@ from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, replace
 from datetime import datetime
 from enum import Enum, StrEnum, auto
-from typing import Any, Final, NamedTuple, Self
+from functools import lru_cache
+import sys
+from typing import Any, Final, NamedTuple, Self, cast
 
 from .codecs import Raw, Source
 from .errors import ImplausibleError
@@ -122,15 +124,15 @@ class Quantity:
     def translation_key(self) -> str:
         """Return the key of the name, which has a place for any scope."""
         label = self.label or self.name
-        return f"{label}_of" if self.scope_text else label
+        return sys.intern(f"{label}_of") if self.scope_text else label
 
     def but(self, **changes: Any) -> Self:
         """Return a variation."""
-        return replace(self, **changes)
+        return cast(Self, _shared(replace(self, **changes)))
 
     def of(self, scope: str | int) -> Self:
         """Return this quantity for a pair of phases, an output or the like."""
-        return replace(self, scope=(*self.scope, str(scope)))
+        return self.but(scope=(*self.scope, str(scope)))
 
     def phase(self, number: int | None) -> Self:
         """Return this quantity for one phase, or unchanged for None."""
@@ -139,6 +141,12 @@ class Quantity:
     def tariff(self, number: int | None) -> Self:
         """Return this quantity for one tariff, or unchanged for None."""
         return self.of(f"t{number}") if number else self
+
+
+@lru_cache(maxsize=4096)
+def _shared(quantity: Quantity) -> Quantity:
+    """Keep one of each quantity for all the meters that have it."""
+    return quantity
 
 
 @dataclass(frozen=True, eq=False, slots=True)

@@ -11,10 +11,7 @@ STEPS = st.lists(st.tuples(st.integers(0, 4 * SLOT), st.integers(-9, 9)), max_si
 
 
 def curve_of(*steps):
-    curve = PriceCurve()
-    for step in steps:
-        curve.add(*step)
-    return curve
+    return PriceCurve.of(steps)
 
 
 def by_second(steps):
@@ -47,6 +44,6 @@ def test_only_a_short_gap_in_one_price_is_bridged(back, price, expected):
 
 def test_a_hole_is_filled_and_the_rest_stays():
     curve = curve_of((0, 1), (900, None), (3600, 4), (4500, 5))
-    curve.fill(900, 3600, [(0, 2), (1800, None), (2700, 3), (3600, 9)])
+    curve.fill(900, 3600, curve_of((0, 2), (1800, None), (2700, 3), (3600, 9)))
     means = [curve.mean(start, start + 900) for start in range(0, 5400, 900)]
     assert means == [1, 2, None, 3, 4, 5]

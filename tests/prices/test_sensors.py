@@ -68,6 +68,11 @@ async def test_new_prices_begin_on_time(rig, warp):
         await rig.run(wait)
         assert rig.state("price_import") == price
 
+    await rig.action("set_prices", import_price=0.4, valid_from="2026-08-01")
+    warp.move_to(dt_util.parse_datetime("2026-08-02T00:00:00Z"))
+    await rig.run(31)
+    assert rig.value("price_import") == 0.4
+
 
 async def test_they_follow_an_entity_through_a_rename(rig, hass):
     registry = er.async_get(hass)

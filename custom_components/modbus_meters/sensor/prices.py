@@ -98,6 +98,7 @@ class PriceSensor(MeterEntity, SensorEntity):
             (f for f in tariffs if f.quantity.channel == quantity.channel), None
         )
         self._following = ExitStack()
+        self._next_change: datetime | None = None
 
     @property
     @override
@@ -116,6 +117,9 @@ class PriceSensor(MeterEntity, SensorEntity):
         self.async_on_remove(
             self.hass.bus.async_listen(EVENT_CORE_CONFIG_UPDATE, self._site_changed)
         )
+        after_poll = self._runtime.after_poll
+        after_poll.append(self._check_clock)
+        self.async_on_remove(lambda: after_poll.remove(self._check_clock))
         self._follow_rate()
 
     @callback
@@ -132,13 +136,18 @@ class PriceSensor(MeterEntity, SensorEntity):
                 for s in self._pricing.sets
             ):
                 following.callback(runtime.async_listen(self._tariff_field, self._show))
-                runtime.after_poll.append(self._show)
-                following.callback(runtime.after_poll.remove, self._show)
-        if change := self._pricing.next_change:
+        self._next_change = self._pricing.next_change
+        if change := self._next_change:
             following.callback(
                 async_track_point_in_utc_time(hass, self._follow_rate, change)
             )
         self._show()
+
+    @callback
+    def _check_clock(self) -> None:
+        # A timer does not notice that the wall clock was set.
+        if self._next_change != self._pricing.next_change:
+            self._follow_rate()
 
     @callback
     def _site_changed(self, _: Event) -> None:

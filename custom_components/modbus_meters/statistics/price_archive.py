@@ -179,10 +179,11 @@ class PriceArchive:
         entity_id = entity.async_entity_id(hass)
         state = hass.states.get(entity_id)
         unit = state.attributes.get(ATTR_UNIT_OF_MEASUREMENT) if state else None
-        if steps := await recorder.async_add_executor_job(
+        past = await recorder.async_add_executor_job(
             recorded_prices, hass, entity_id, unit, start, end
-        ):
-            self._records[entity.key].curve.fill(start, end, steps)
+        )
+        if past.times:
+            self._records[entity.key].curve.fill(start, end, past)
 
     @callback
     def _contents(self) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from typing import Self
 
 type Step = tuple[int, float | None]
 """From which Unix time which price holds; None where it is not known."""
@@ -47,6 +48,14 @@ class PriceCurve:
     times: list[int] = field(default_factory=list)
     prices: list[float | None] = field(default_factory=list)
 
+    @classmethod
+    def of(cls, steps: Iterable[Step]) -> Self:
+        """Return the curve of some steps, oldest first."""
+        curve = cls()
+        for step in steps:
+            curve.add(*step)
+        return curve
+
     def mean(self, start: int, end: int) -> float | None:
         """Return the mean over a span of time, if the price is known throughout."""
         return weighted_mean(
@@ -75,19 +84,20 @@ class PriceCurve:
             times.append(moment)
             prices.append(price)
 
-    def fill(self, start: int, end: int, steps: Iterable[Step]) -> None:
+    def fill(self, start: int, end: int, other: PriceCurve) -> None:
         """Replace the prices of a span of time."""
-        later = bisect_right(self.times, end)
-        rest = [
-            (end, self.mean(end, end)),
-            *zip(self.times[later:], self.prices[later:], strict=True),
-        ]
-        self.add(start, None)
-        for moment, price in steps:
-            if moment < end:
-                self.add(max(moment, start), price)
-        for step in rest:
-            self.add(*step)
+        former = PriceCurve(self.times.copy(), self.prices.copy())
+        self._go_on_as(other, start)
+        self._go_on_as(former, end)
+
+    def _go_on_as(self, other: PriceCurve, start: int) -> None:
+        first = bisect_right(other.times, start)
+        self.add(start, other.mean(start, start))
+        if first < len(other.times):
+            # Only this step can close a gap; the rest are as tidy as they can be.
+            self.add(other.times[first], other.prices[first])
+            self.times += other.times[first + 1 :]
+            self.prices += other.prices[first + 1 :]
 
     def _cut(self, moment: int) -> None:
         index = bisect_left(self.times, moment)

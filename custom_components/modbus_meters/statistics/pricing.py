@@ -81,8 +81,9 @@ class Pricing:
     @property
     def next_change(self) -> datetime | None:
         """Return when the next set begins."""
-        starts = (dt_util.utc_from_timestamp(s.valid_from) for s in self.sets)
-        return next((start for start in starts if start > dt_util.utcnow()), None)
+        now = dt_util.utcnow().timestamp()
+        coming = (s.valid_from for s in self.sets if s.valid_from > now)
+        return next(map(dt_util.utc_from_timestamp, coming), None)
 
     async def async_frozen(self, start: int, end: int) -> PriceOf:
         """Return the prices of a span of time, as a function for any thread."""

@@ -14,18 +14,18 @@ from sqlalchemy import func, select
 
 from ..hub.money import converted, price_of_state
 from ..meters.history.source import HOUR
-from .price_curve import Step
+from .price_curve import PriceCurve, Step
 
 
 def recorded_prices(
     hass: HomeAssistant, entity_id: str, unit: str | None, start: int, end: int
-) -> list[Step]:
+) -> PriceCurve:
     """Return the states of a span of time, and hourly means where those are purged."""
     states = list(_states(hass, entity_id, unit, start, end))
     first = states[0][0] if states else end
     means = (step for step in _means(hass, entity_id, start, first) if step[0] < first)
     stops = ((moment, None) for moment in _stops(hass) if moment >= first)
-    return [*means, *sorted([*states, *stops], key=itemgetter(0))]
+    return PriceCurve.of([*means, *sorted([*states, *stops], key=itemgetter(0))])
 
 
 def _states(

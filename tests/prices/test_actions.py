@@ -6,8 +6,8 @@ from homeassistant.core import Context
 from homeassistant.exceptions import Unauthorized
 import pytest
 
+from simulator.families.eastron import Eastron
 from simulator.families.eredes import Eredes
-from simulator.families.gavazzi import Gavazzi
 from simulator.families.socomec import Socomec
 
 from .conftest import MARKET, price_between, pricing, quote, refusal, stored
@@ -72,7 +72,7 @@ async def test_what_is_returned_can_be_entered_on_another_meter(rig, hass):
 async def test_what_cannot_be_meant_is_refused_and_changes_nothing(
     rig, hass, hass_read_only_user
 ):
-    await rig.start(Eredes(), Gavazzi(340, unit_id=2), settle=5)
+    await rig.start(Eredes(), settle=0)
     await rig.action("set_prices", import_price=0.2)
     quote(hass, 0.1)
     for name, state, unit in (
@@ -91,7 +91,7 @@ async def test_what_cannot_be_meant_is_refused_and_changes_nothing(
         ("price_import_twice", {"import_price": 0, "import_price_t1": 0}),
         ("price_import_twice", {"import_price_t1": 0, "import_price_entity": MARKET}),
         ("price_export_twice", {"export_price": 0, "export_price_entity": MARKET}),
-        ("unknown_tariff", {"import_price_t1": 0.1, "import_price_t7": 0.2}),
+        ("unknown_tariff", {"import_price_t1": 0.1, "import_price_t4": 0.2}),
         ("price_date_ambiguous", {"import_price": 0.1, "valid_from": "1/2/2027"}),
         ("price_entity_missing", {"import_price_entity": "sensor.typo"}),
         ("price_entity_unit", {"import_price_entity": "sensor.dollars"}),
@@ -104,6 +104,11 @@ async def test_what_cannot_be_meant_is_refused_and_changes_nothing(
     with pytest.raises(Unauthorized):
         await rig.action("remove_prices", context=Context(hass_read_only_user.id))
     assert await stored(rig) == [{"valid_from": None, "import_price": 0.2}]
+
+
+async def test_a_meter_without_tariffs_takes_no_price_for_one(rig):
+    await rig.start(Eastron("SDM630"), settle=0)
+    assert await refusal(rig, import_price_t1=0.1) == "price_no_tariffs"
 
 
 async def test_a_change_is_saved_at_once_and_leaves_the_meter_alone(rig, hass_storage):

@@ -11,6 +11,7 @@ from simulator.counters import Flow
 from simulator.families.gavazzi import Gavazzi
 from simulator.families.hager import Hager
 from tests.reliability.conftest import CALM, used, watch
+from tests.schedule.meters import QUIET, neris, period
 
 from .conftest import MARKET, quote, stored
 
@@ -55,6 +56,18 @@ async def test_they_follow_the_tariff_also_with_its_sensor_disabled(rig, hass):
     meter.power_off()
     await rig.run(120)
     assert (rig.state("price_import"), rig.value("price_export")) == ("unknown", 0.05)
+
+
+async def test_a_calendar_stands_in_where_the_meter_names_no_tariff(recorded_rig, warp):
+    rig = recorded_rig
+    warp.move_to(dt_util.parse_datetime("2026-12-21T21:55:00Z"))
+    await rig.start(neris(), options=QUIET)
+    night = [period("daily", "22:00", "07:00", 1)]
+    await rig.action("set_tariff_schedule", periods=night, default_tariff=2)
+    await rig.action("set_prices", **BY_TARIFF)
+    assert (rig.state("tariff"), rig.value("price_import")) == ("unknown", 0.3)
+    await rig.run(3600 - warp.time() % 3600 + 2)
+    assert rig.value("price_import") == 0.1
 
 
 async def test_new_prices_begin_on_time(rig, warp):

@@ -16,7 +16,6 @@ from homeassistant.core import Event, callback
 from homeassistant.helpers import entity_registry as er
 from homeassistant.helpers.entity_platform import EntityPlatform
 from homeassistant.helpers.event import async_track_point_in_utc_time
-from homeassistant.util import dt as dt_util
 
 from ..const import DOMAIN
 from ..entity import MeterEntity
@@ -29,7 +28,7 @@ from ..hub.price_sets import (
     tariff_number,
 )
 from ..hub.runtime import MeterRuntime
-from ..hub.tariffs import tariffs_of
+from ..hub.tariffs import known_tariffs_of
 from ..meters import quantities as q
 from ..meters.fields import Kind, Quantity
 from ..meters.meter import having
@@ -97,6 +96,7 @@ class PriceSensor(MeterEntity, SensorEntity):
         self._tariff_field = next(
             (f for f in tariffs if f.quantity.channel == quantity.channel), None
         )
+        self._known = known_tariffs_of(runtime)
         self._following = ExitStack()
         self._next_change: datetime | None = None
 
@@ -136,6 +136,8 @@ class PriceSensor(MeterEntity, SensorEntity):
                 for s in self._pricing.sets
             ):
                 following.callback(runtime.async_listen(self._tariff_field, self._show))
+                if self._known:
+                    following.callback(self._known.async_watch(self._show))
         self._next_change = self._pricing.next_change
         if change := self._next_change:
             following.callback(
@@ -174,7 +176,5 @@ class PriceSensor(MeterEntity, SensorEntity):
         field, values = self._tariff_field, self._runtime.poller.values
         if not field or field not in values:
             return None
-        if told := tariff_number(values[field]):
-            return told
-        now, known = int(dt_util.utcnow().timestamp()), tariffs_of(self._runtime)
-        return known.frozen()(now, now + 1) if known else None
+        by_calendar = self._known.prospect.tariff if self._known else None
+        return tariff_number(values[field]) or by_calendar

@@ -4,7 +4,7 @@ from datetime import UTC
 
 import pytest
 
-from custom_components.modbus_meters.bus.errors import BusError
+from custom_components.modbus_meters.bus.errors import NoReplyError
 from custom_components.modbus_meters.meters import detection
 from custom_components.modbus_meters.meters.errors import (
     UnknownDeviceError,
@@ -105,6 +105,15 @@ async def test_an_eastron_is_refused_by_whoever_asks_for_a_gavazzi(
             await identify(Eastron(model, one_word=word, load=at(volts)), "gavazzi")
 
 
+@pytest.mark.parametrize("kind", EACH_SERIES)
+async def test_a_gavazzi_whose_values_look_like_an_eastrons_settings(identify, kind):
+    meter = kind()
+    # 1625.6 W on L2, or as many kWh, are also the address 1 as a float.
+    pin(meter, 0x0012, "0000 0000 3F80 0000")
+    pin(meter, 0x001C, "0000 0000")
+    assert (await identify(meter)).family == "gavazzi"
+
+
 @pytest.mark.parametrize("padding", [None, 0, 0xFFFF])
 @pytest.mark.parametrize("model", LOOK_ALIKES)
 async def test_a_look_alike_gets_no_name(identify, model, padding):
@@ -127,7 +136,7 @@ async def test_a_look_alike_that_evades_the_longer_read(identify, model, reactio
 
 @pytest.mark.parametrize("model", LOOK_ALIKES)
 async def test_a_look_alike_that_ignores_what_it_lacks(identify, model):
-    with pytest.raises((UnknownDeviceError, BusError)):
+    with pytest.raises((UnknownDeviceError, NoReplyError)):
         await identify(ignoring(LOOK_ALIKES[model](model)))
 
 

@@ -11,10 +11,6 @@ from .register_map import Counters
 
 VOLTAGE_MEAN = q.live("voltage_mean", "V")
 LINE_VOLTAGE_MEAN = q.live("line_voltage_mean", "V")
-CURRENT_THD = q.live("current_thd", "%")
-VOLTAGE_THD = q.live("voltage_thd", "%")
-DEMAND = q.derived(q.POWER, "demand")
-DEMAND_PEAK = q.derived(DEMAND, "peak")
 IMPORT_BY_TARIFF = q.ENERGY_IMPORT.but(kind=Kind.RESETTABLE)
 """Where a command other than the reset of the totals clears it."""
 MEASUREMENT_MODE = q.setting("measurement_mode", Kind.OPTION)

@@ -60,9 +60,13 @@ async def test_which_series_are_twins(site):
     assert await use(site, *tariffs, history(site, "energy_import_net"))
 
 
-async def test_a_device_is_a_twin_unless_it_is_declared_a_part(site):
+async def test_a_device_is_a_twin_unless_it_shows_a_share(site):
     sensor, twin = site.entity_id("energy_import_t1"), history(site, "energy_import")
-    assert await use(site, twin, devices=[{"stat_consumption": sensor}])
+    total = {"stat_consumption": site.entity_id("energy_import")}
+    assert await use(site, twin, devices=[total])
+    assert not await use(site, twin, devices=[{"stat_consumption": sensor}])
+    both = [{"stat_consumption": name} for name in (twin, sensor)]
+    assert await use(site, devices=both)
     part = {"stat_consumption": sensor, "included_in_stat": twin}
     assert not await use(site, devices=[{"stat_consumption": twin}, part])
 

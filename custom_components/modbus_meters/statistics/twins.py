@@ -1,6 +1,6 @@
 """Points out energy that the Energy dashboard counts twice. It is only read."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from itertools import combinations
 import re
 from typing import Any, NamedTuple
@@ -19,28 +19,42 @@ from ..hub.runtime import MeterRuntime
 COUNTED_TWICE = "counted_twice"
 
 _ENERGY_KEY = re.compile(
-    r"energy_(?P<direction>import|export)(?:_net|_partial)?(?P<tariff>_t\d)?(?:_l\d)?"
+    r"energy_(?P<direction>import|export)(?:_net|_partial)?"
+    r"(?P<scope>(?P<tariff>_t\d)?(?:_l\d)?)"
 )
+
+
+class _Use(NamedTuple):
+    """A statistic in the dashboard, as a source or as a device."""
+
+    statistic_id: str
+    is_device: bool = False
+    included_in: str | None = None
 
 
 class _Series(NamedTuple):
     """One of a meter's energies that the dashboard uses."""
 
-    statistic_id: str
+    use: _Use
     is_history: bool
     direction: str
     tariff: str | None
-    included_in: str | None
+    scope: str
 
     def is_twin_of(self, other: _Series) -> bool:
         """Return whether both hold the same kWh, and the dashboard is not told so."""
-        return (
-            self.statistic_id not in (other.statistic_id, other.included_in)
-            and other.statistic_id != self.included_in
-            and (self.is_history or other.is_history)
-            and self.direction == other.direction
-            and (self.tariff == other.tariff or not (self.tariff and other.tariff))
-        )
+        ours, theirs = self.use, other.use
+        if (
+            ours.statistic_id in (theirs.statistic_id, theirs.included_in)
+            or theirs.statistic_id == ours.included_in
+            or not (self.is_history or other.is_history)
+            or self.direction != other.direction
+        ):
+            return False
+        if ours.is_device != theirs.is_device:
+            # As a device, a tariff or a phase shows its share of the total.
+            return self.scope == other.scope
+        return self.tariff == other.tariff or not (self.tariff and other.tariff)
 
 
 async def async_watch_twins(runtime: MeterRuntime) -> None:
@@ -71,9 +85,9 @@ class _Watch:
             return
         series = _series(runtime, self._manager.data or {})
         pairs = {
-            " + ".join(sorted((one.statistic_id, other.statistic_id), reverse=True))
-            for one, other in combinations(series, 2)
-            if one.is_twin_of(other)
+            " + ".join(sorted((s.use.statistic_id for s in pair), reverse=True))
+            for pair in combinations(series, 2)
+            if _Series.is_twin_of(*pair)
         }
         if pairs:
             lines = "\n".join(f"- {pair}" for pair in sorted(pairs))
@@ -101,23 +115,22 @@ def _is_rename(change: Mapping[str, Any]) -> bool:
 
 def _series(runtime: MeterRuntime, preferences: Mapping[str, Any]) -> Iterator[_Series]:
     registry = er.async_get(runtime.hass)
-    for statistic_id, included_in in _used(preferences):
-        entity = registry.async_get(statistic_id)
+    for use in _uses(preferences):
+        entity = registry.async_get(use.statistic_id)
         if entity and entity.platform == DOMAIN:
             owner, _, key = entity.unique_id.rpartition("-")
             key = key if owner == runtime.meter_id else ""
         else:
-            key = statistic_id.removeprefix(f"{DOMAIN}:{runtime.meter_id}_")
+            key = use.statistic_id.removeprefix(f"{DOMAIN}:{runtime.meter_id}_")
         if energy := _ENERGY_KEY.fullmatch(key):
-            direction, tariff = energy.group("direction", "tariff")
-            yield _Series(statistic_id, not entity, direction, tariff, included_in)
+            yield _Series(use, not entity, **energy.groupdict())
 
 
-def _used(preferences: Mapping[str, Any]) -> Iterable[tuple[str, str | None]]:
-    """Yield each energy's statistic id, and that of what it is said to be part of."""
+def _uses(preferences: Mapping[str, Any]) -> Iterator[_Use]:
     for source in preferences.get("energy_sources", ()):
         for flow in ("stat_energy_from", "stat_energy_to"):
             if statistic_id := source.get(flow):
-                yield statistic_id, None
+                yield _Use(statistic_id)
     for device in preferences.get("device_consumption", ()):
-        yield device["stat_consumption"], device.get("included_in_stat")
+        whole = device.get("included_in_stat")
+        yield _Use(device["stat_consumption"], is_device=True, included_in=whole)

@@ -93,7 +93,9 @@ def _as_text(endpoint: dict[str, Any]) -> str:
 def _master(site: Site, args: argparse.Namespace) -> Master:
     if not (line := site.lines.get(MAIN_LINE)):
         raise ValueError("--master needs a meter on the main line")
-    line.reception = Reception(loss=args.tap_loss, batch=USB_LATENCY, seed=args.seed)
+    line.reception = Reception(
+        loss=args.tap_loss, batch=USB_LATENCY, split=True, seed=args.seed
+    )
     unit_id = line.meters[0].unit_id
     return Master(line, MASTERS[args.master], unit_id=unit_id, seed=args.seed)
 

@@ -22,7 +22,7 @@ import struct
 
 from .census import Census, Read, ReadCensus
 from .habits import LONGEST_DELAY, Habits, Question
-from .traffic import WORD_READS, Kind, Passage
+from .traffic import BROADCAST, WORD_READS, Kind, Passage
 
 HARMLESS_STRAYS = 4
 """Less than any frame. A line without bias makes a byte or two at every turn."""
@@ -76,7 +76,7 @@ class Pairing:
         frame = passage.frame
         if passage.kind is Kind.REQUEST:
             self.census.note_request(frame.unit_id, passage.at)
-            if frame.is_read_request and frame.unit_id:
+            if frame.is_read_request and frame.unit_id != BROADCAST:
                 self._take_request(passage)
         else:
             self.census.note_reply(frame.unit_id, passage.at)

@@ -5,6 +5,7 @@ A tap holds its port only as a file that is open for reading, so it cannot send.
 
 import asyncio
 from collections.abc import Callable
+from contextlib import suppress
 from io import FileIO
 import logging
 import math
@@ -103,10 +104,8 @@ class Tap:
                 _LOGGER.debug("Cannot listen: %s", self.error)
                 backoff.failed(self._loop.time())
                 await asyncio.sleep(backoff.retry_at - self._loop.time())
-            try:
+            with suppress(PortError):
                 await self._open_port()
-            except PortError:
-                continue
 
     async def _listen_until_lost(self, file: FileIO) -> None:
         lost = asyncio.Event()

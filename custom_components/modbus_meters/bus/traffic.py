@@ -1,20 +1,23 @@
 """Finds both sides' frames in what a line carries, by their length and checksum."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from enum import Enum, auto
 import re
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, override
 
 from pymodbus.framer import FramerRTU
 
-from .framing import LONGEST_FRAME, AsciiStream, Frame
+from .framing import ADDRESSED_PDU_SIZE, LONGEST_FRAME, AsciiStream, Frame
 from .link import EXCEPTION_FLAG
 from .settings import Framing
 
 WORD_READS = (0x03, 0x04)
 BIT_READS = (0x01, 0x02)
+SINGLE_WRITES = (0x05, 0x06)
 BLOCK_WRITES = (0x0F, 0x10)
-MOST_WORDS = 125
+BROADCAST = 0
+WORD_COUNTS = frozenset(range(1, 126))
 ADDRESSED_SIZE = 8
 """An RTU frame of an address and one word, such as a read request."""
 COUNTED_OVERHEAD = 5
@@ -41,39 +44,41 @@ class Passage(NamedTuple):
     """How many bytes since the frame before it made no frame."""
 
 
-class Traffic(Protocol):
+class Traffic(ABC):
     """Collects bytes, split and joined anyhow, until they hold a frame."""
 
-    stray_count: int
-    """How many bytes have turned out to belong to no frame."""
+    def __init__(self) -> None:
+        self.stray_count = 0
+        """How many bytes have turned out to belong to no frame."""
+        self._strays_before = 0
+        self._buffer = b""
+        self._request: Frame | None = None
 
+    @abstractmethod
     def feed(self, data: bytes, now: float) -> list[Passage]:
         """Return the frames that new bytes complete."""
 
+    def _passage(self, frame: Frame, at: float) -> Passage:
+        kind = Kind.REPLY if self._is_reply(frame) else Kind.REQUEST
+        self._request = frame if kind is Kind.REQUEST else None
+        strays = self.stray_count - self._strays_before
+        self._strays_before = self.stray_count
+        return Passage(kind, frame, at, strays)
 
-def traffic_in(framing: Framing) -> Traffic:
-    """Return a parser for a serial line's framing."""
-    return AsciiTraffic() if framing is Framing.ASCII else RtuTraffic()
-
-
-def _kind_of(frame: Frame, previous: Frame | None) -> Kind:
-    """Tell a request from a reply by its size, or by the request that it repeats."""
-    function, size = frame.pdu[0], len(frame.pdu)
-    if function & EXCEPTION_FLAG:
-        return Kind.REPLY
-    if function in BLOCK_WRITES:
-        return Kind.REPLY if size == 5 else Kind.REQUEST
-    if function in WORD_READS:
-        return Kind.REQUEST if size == 5 else Kind.REPLY
-    if previous and (previous.unit_id, previous.pdu[0]) == (frame.unit_id, function):
-        if function not in BIT_READS:
-            return Kind.REPLY if frame == previous and frame.unit_id else Kind.REQUEST
-        if frame != previous and frame.pdu[1] == size - 2:
-            return Kind.REPLY
-    return Kind.REQUEST if size == 5 else Kind.REPLY
+    def _is_reply(self, frame: Frame) -> bool:
+        function, request = frame.pdu[0], self._request
+        is_addressed = len(frame.pdu) == ADDRESSED_PDU_SIZE
+        if function in SINGLE_WRITES:
+            return frame == request and frame.unit_id != BROADCAST
+        if function in BLOCK_WRITES:
+            return is_addressed
+        if function in BIT_READS and frame.pdu[1] == len(frame.pdu) - 2:
+            # Three bytes of bits are as long as a request.
+            return not is_addressed or request not in (None, frame)
+        return not is_addressed
 
 
-class RtuTraffic:
+class RtuTraffic(Traffic):
     """RTU frames of the functions that read and write; all else is stray.
 
     A frame with a zero after it has a right checksum too. So a request for 0x04xx
@@ -85,17 +90,15 @@ class RtuTraffic:
     )
 
     def __init__(self) -> None:
-        self.stray_count = 0
-        self._strays_before = 0
-        self._buffer = b""
+        super().__init__()
         self._times: list[float] = []
-        self._request: Frame | None = None
+        """When each byte in the buffer came."""
         self._reply_start = b""
         """How the reply begins that a read request is waiting for."""
         self._known_requests: set[bytes] = set()
 
+    @override
     def feed(self, data: bytes, now: float) -> list[Passage]:
-        """Return the frames that new bytes complete."""
         buffer = self._buffer + data
         self._times += [now] * len(data)
         passages = []
@@ -107,7 +110,7 @@ class RtuTraffic:
             position = start + (size or 1)
             if size:
                 self.stray_count += start - used
-                passages.append(self._passage(buffer[start:position], position))
+                passages.append(self._take(buffer[start:position], position))
                 used, unfinished = position, len(buffer)
             elif size is None:
                 unfinished = min(unfinished, start)
@@ -136,18 +139,13 @@ class RtuTraffic:
         """Yield the sizes that a frame with this start can have, likeliest first."""
         function, counted = head[1], COUNTED_OVERHEAD + head[2]
         if function in WORD_READS:
-            is_awaited = head[:3] == self._reply_start
-            if is_awaited and head not in self._known_requests:
-                if any(known.startswith(head) for known in self._known_requests):
-                    yield ADDRESSED_SIZE
+            is_known = any(known.startswith(head) for known in self._known_requests)
+            if head[:3] == self._reply_start and not is_known:
                 yield counted
-            if (
-                head[0]
-                and not head[4]
-                and 1 <= int.from_bytes(head[5:6] or b"\1") <= MOST_WORDS
-            ):
+            # The count may not be whole yet.
+            if int.from_bytes(head[4:6].ljust(2, b"\1")) in WORD_COUNTS:
                 yield ADDRESSED_SIZE
-            if head[0] and head[2] and not head[2] % 2:
+            if head[2] / 2 in WORD_COUNTS:
                 yield counted
         elif function & EXCEPTION_FLAG:
             yield COUNTED_OVERHEAD
@@ -160,44 +158,35 @@ class RtuTraffic:
             elif function in BIT_READS:
                 yield counted
 
-    def _passage(self, raw: bytes, end: int) -> Passage:
+    def _take(self, raw: bytes, end: int) -> Passage:
         frame = Frame(raw[0], raw[1:-2])
-        kind = _kind_of(frame, self._request)
-        self._request = frame if kind is Kind.REQUEST else None
         self._reply_start = b""
         if frame.is_read_request:
             self._reply_start = raw[:2] + bytes([2 * raw[5]])
             # Only a request whose address could be a byte count can be mistaken.
             if raw[2] and len(self._known_requests) < MOST_KNOWN_REQUESTS:
                 self._known_requests.add(raw)
-        strays = self.stray_count - self._strays_before
-        self._strays_before = self.stray_count
-        return Passage(kind, frame, self._times[end - 1], strays)
+        return self._passage(frame, self._times[end - 1])
 
 
-class AsciiTraffic:
+class AsciiTraffic(Traffic):
     """ASCII frames, each of which ends its line."""
 
-    def __init__(self) -> None:
-        self.stray_count = 0
-        self._strays_before = 0
-        self._buffer = b""
-        self._request: Frame | None = None
-
+    @override
     def feed(self, data: bytes, now: float) -> list[Passage]:
-        """Return the frames that new bytes complete."""
         *lines, rest = (self._buffer + data).split(b"\n")
         passages = []
         for line in lines:
             self.stray_count += len(line) + 1
             for frame in AsciiStream().feed(line + b"\n"):
                 self.stray_count -= 2 * len(frame.pdu) + ASCII_OVERHEAD
-                kind = _kind_of(frame, self._request)
-                self._request = frame if kind is Kind.REQUEST else None
-                strays = self.stray_count - self._strays_before
-                self._strays_before = self.stray_count
-                passages.append(Passage(kind, frame, now, strays))
+                passages.append(self._passage(frame, now))
         start = rest.rfind(b":", -LONGEST_FRAME)
         self._buffer = rest[start:] if start >= 0 else b""
         self.stray_count += len(rest) - len(self._buffer)
         return passages
+
+
+def traffic_in(framing: Framing) -> Traffic:
+    """Return a parser for a serial line's framing."""
+    return AsciiTraffic() if framing is Framing.ASCII else RtuTraffic()

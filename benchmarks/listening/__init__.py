@@ -1,0 +1,1 @@
+"""Soaks a hub that only listens, and measures what listening costs."""

@@ -155,6 +155,7 @@ def energies(rig):
         for key, entity in rig.entities().items()
         if entity.unit_of_measurement in ("kWh", "kvarh", "kVAh")
         and not entity.disabled
+        and key != "energy_net_quarter_hour"
     }
 
 

@@ -152,6 +152,7 @@ def _scaling(scale: float) -> Callable[[int], float]:
     return lambda number: number * times / over
 
 
+@lru_cache(maxsize=4096)
 def octets(address: int, size: int, length: int | None = None) -> Source[bytes]:
     """Return a source of undecoded bytes, by default two to an address."""
     span = Span(address, length or size // 2, size)

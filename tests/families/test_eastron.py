@@ -194,7 +194,7 @@ async def test_a_gavazzi_whose_power_looks_like_its_address_is_no_eastron(ports)
 def test_each_model_can_be_assumed_without_asking():
     family = FAMILIES["eastron"]
     profiles = family.assumed_profiles()
-    assert profiles.keys() == set(NAMES.values()) >= set(family.models_to_name)
+    assert profiles.keys() >= {*NAMES.values(), *family.models_to_name}
     for profile in profiles.values():
         keys = {f.quantity.key for f in family(profile, ZoneInfo("UTC")).readings}
         assert keys >= {"power", "energy_import", "energy_export"}

@@ -9,6 +9,7 @@ import pytest
 from custom_components.modbus_meters.const import DOMAIN
 from simulator import replay
 from simulator.families.abb import Abb
+from simulator.families.eastron import Eastron
 from simulator.families.eredes import Eredes
 from simulator.families.gavazzi import Em24, Em100, Em500, Gavazzi
 from simulator.families.hager import Hager
@@ -99,10 +100,11 @@ async def test_what_a_report_holds(rig, download):
             [*range(4, 8), *range(9, 13), *range(0x90, 0x94), *range(0xB5, 0xB9)],
         ),
         (Eredes, [0x0002]),
+        (Eastron, range(0xFC00, 0xFC02)),
         (Abb, range(0x8900, 0x8902)),
         (Em24, range(0x1300, 0x1307)),
     ],
-    ids=["gavazzi", "hager", "socomec", "neris", "eredes", "abb", "em24"],
+    ids=["gavazzi", "hager", "socomec", "neris", "eredes", "eastron", "abb", "em24"],
 )
 async def test_nothing_private_is_left(hass, rig, download, build, private):
     meter = build()
@@ -213,12 +215,13 @@ def states(rig, meter):
                 "Janz", phases=1, edition=2017, denied=[0x7F], pinned_tariff=1
             )
         ],
+        [Eastron, lambda: Eastron("SDM72D-M-v2", serial="22", unit_id=2)],
         [Abb, lambda: Abb("B21", serial="22", steel=True, unit_id=2)],
         [Em500, lambda: Em100(unit_id=2), lambda: Em24(serial=None, unit_id=3)],
     ],
     ids=[
         *("gavazzi", "hager", "socomec", "neris", "eredes", "eredes partly denied"),
-        *("abb", "other gavazzis"),
+        *("eastron", "abb", "other gavazzis"),
     ],
 )
 async def test_a_replayed_file_gives_the_same(hass, rig, download, tmp_path, builds):
@@ -239,6 +242,18 @@ async def test_a_replayed_file_gives_the_same(hass, rig, download, tmp_path, bui
     assert [
         (rig.subentry(i).data["features"], states(rig, i)) for i in indexes
     ] == before
+
+
+async def test_a_replayed_meter_can_be_named_again(hass, rig, download, tmp_path):
+    await rig.start(Eastron("SDM230", load=IDLE), settle=10)
+    (tmp_path / "report.json").write_text(await download())
+    await hass.config_entries.async_remove(rig.entry.entry_id)
+
+    await rig.add_hub(*replay.load(tmp_path / "report.json"))
+    question = await rig.add_meter(1)
+    await rig.continue_meter_flow(question["flow_id"], {"model": "SDM230"})
+    await rig.run(10)
+    assert rig.value("voltage") == 230.1
 
 
 async def test_a_denial_is_replayed(hass, rig, download, tmp_path):

@@ -36,6 +36,8 @@ async def detect(rig, meter, **typed):
         ("SDM230", {"solax": True}, "SDM630", "SDM230"),
         ("SDM220", {"refuses_unmapped": True}, "SDM630MCT", "SDM220"),
         ("SDM630-early", {"load": IDLE}, "SDM230", "SDM630"),
+        ("SDM630-early", {}, "SDM72D-M v2", "SDM630"),
+        ("SDM72D-M-v2", {"code": 0x0091}, "SDM230", "SDM72D-M v2"),
         ("SDM630-early", {"wiring": 2}, "SDM120", "SDM630"),
     ],
 )
@@ -43,6 +45,7 @@ async def test_a_model_that_the_values_contradict_is_refused(
     rig, simulated, options, wrong, right
 ):
     meter = Eastron(simulated, **options)
+    meter.add_energy(20_000)
     dialog = await detect(rig, meter, name="Heat pump")
     assert is_asked_about(dialog, 1)
 

@@ -53,7 +53,7 @@ class Eastron(Meter):
     needs_own_knock = False
     serial_numbers = (Integer(4, missing=0xFFFFFFFF).whole(SERIAL).map(str),)
     private_addresses = (range(SERIAL, SERIAL + 2),)
-    models_to_name = ("SDM120", "SDM220", "SDM230", "SDM630", "SDM630MCT")
+    models_to_name = tuple(n for n, m in MODELS.items() if Has.CIRCUIT in m.has)
 
     @classmethod
     @override
@@ -102,8 +102,8 @@ class Eastron(Meter):
             features["wiring_address"], features["wiring"] = wiring
             if Has.ANALYSIS in has:
                 features["mwh"] = await registers.find(number.exact(ENERGY_UNIT)) == 1
-        if Has.DEMAND in has:
-            # An older SDM120 has counted energy, but has never had a demand.
+        elif Has.LATE_DEMAND in has:
+            # An older one has counted energy, but has never had a demand.
             peak = await registers.find(number(readings.DEMAND_PEAK, 0.01))
             features["demand"] = peak is not None and (
                 peak != 0 or not await registers.find(number(readings.IMPORT))
@@ -127,13 +127,12 @@ class Eastron(Meter):
 
     def __init__(self, profile: Profile, zone: tzinfo) -> None:
         super().__init__(profile, zone)
-        features, name = profile.features, profile.identity.model
-        model = MODELS[name]
-        lacks_demand = name == "SDM120" and not features.get("demand", True)
+        features, model = profile.features, MODELS[profile.identity.model]
+        has_demand = Has.LATE_DEMAND in model.has and features.get("demand", True)
         wiring_address = features.get("wiring_address")
         self._rows = rows = readings.Rows(
             model,
-            model.has & ~Has.DEMAND if lacks_demand else model.has,
+            model.has | Has.DEMAND if has_demand else model.has,
             Float(low_word_first=features.get("low_word_first", False)),
             features.get("wiring", readings.FOUR_WIRES),
             energy_scale=1000 if features.get("mwh") else 1,
@@ -161,10 +160,19 @@ class Eastron(Meter):
         has_more_phases = max(volts[1:]) > LIVE_VOLTAGE
         if Has.THREE_PHASES not in self._rows.has:
             return has_more_phases or volts[0] < LIVE_VOLTAGE
+        if Has.DIRECTIONS in self._rows.has and not await self._has_balance(registers):
+            return True
         # A three-phase meter may be wired to one phase, or without a neutral.
         if has_more_phases or "wiring" in self.profile.features:
             return False
         return not await registers.find(number(readings.TOTAL_POWER))
+
+    async def _has_balance(self, registers: Registers) -> bool:
+        imported, exported, balance = [
+            await registers.find(self._rows.number(address))
+            for address in (readings.IMPORT, readings.EXPORT, readings.BALANCE)
+        ]
+        return balance is not None and (balance != 0 or imported == exported)
 
     def _partial_reset(self) -> Reset:
         async def clear(registers: Registers) -> None:

@@ -16,6 +16,8 @@ class Has(Flag):
     THREE_PHASES = auto()
     REACTIVE_ENERGY = auto()
     DEMAND = auto()
+    LATE_DEMAND = auto()
+    """The same, but only with newer firmware."""
     ANALYSIS = auto()
     """Distortion, and energy by phase."""
     PARTIAL_SUMS = auto()
@@ -43,7 +45,8 @@ _SDM220 = Has.CIRCUIT | Has.REACTIVE_ENERGY
 _SDM630 = _SDM220 | Has.THREE_PHASES | Has.DEMAND | Has.ANALYSIS
 _SDM72 = Has.THREE_PHASES | Has.DIRECTIONS
 MODELS = {
-    "SDM120": Model(_SDM220 | Has.DEMAND, 45 * MOST_KILOVOLTS, wraps_at=(1e5,)),
+    "SDM120": Model(_SDM220 | Has.LATE_DEMAND, 45 * MOST_KILOVOLTS, wraps_at=(1e5,)),
+    "SDM120CT": Model(_SDM220 | Has.LATE_DEMAND, HIGHEST_POWER, wraps_at=(1e5,)),
     "SDM220": Model(_SDM220, 100 * MOST_KILOVOLTS, wraps_at=(1e5, 1e6)),
     "SDM230": Model(_SDM220 | Has.DEMAND | Has.PARTIAL_SUMS, 100 * MOST_KILOVOLTS),
     "SDM630": Model(_SDM630, 300 * MOST_KILOVOLTS, wraps_at=(1e6, 1e7)),

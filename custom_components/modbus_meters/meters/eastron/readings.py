@@ -19,7 +19,7 @@ TABLES = (
 VOLTAGE = 0x0000
 TOTAL_POWER = 0x0034
 FREQUENCY = 0x0046
-IMPORT = 0x0048
+IMPORT, EXPORT, BALANCE = 0x0048, 0x004A, 0x018C
 DEMAND_PEAK = 0x0056
 ONE_PHASE, THREE_WIRES, FOUR_WIRES = 1, 2, 3
 WATT_HOUR = 0.001
@@ -45,7 +45,7 @@ class Rows:
         number = self.number
         if Has.CIRCUIT in self.has:
             yield from self._circuit()
-        elif Has.THREE_PHASES in self.has:
+        else:
             yield Field(q.POWER, number(TOTAL_POWER, 0.01))
         if Has.DIRECTIONS in self.has:
             yield Field(q.POWER_IMPORT, number(0x0500, 0.01))
@@ -62,7 +62,7 @@ class Rows:
     def counters(self) -> Iterator[Field]:
         """Yield the counters."""
         yield self._counter(q.ENERGY_IMPORT, IMPORT)
-        yield self._counter(q.ENERGY_EXPORT, 0x004A)
+        yield self._counter(q.ENERGY_EXPORT, EXPORT)
         if Has.REACTIVE_ENERGY in self.has:
             yield self._counter(q.REACTIVE_ENERGY_IMPORT, 0x004C)
             yield self._counter(q.REACTIVE_ENERGY_EXPORT, 0x004E)
@@ -78,7 +78,7 @@ class Rows:
             yield self._counter(q.partial(q.ENERGY_IMPORT), 0x0184)
             yield self._counter(q.partial(q.ENERGY_EXPORT), 0x0186)
         if Has.DIRECTIONS | Has.CIRCUIT in self.has:
-            yield Field(q.ENERGY_NET, self.number(0x018C, WATT_HOUR))
+            yield Field(q.ENERGY_NET, self.number(BALANCE, WATT_HOUR))
 
     def _circuit(self) -> Iterator[Field]:
         number = self.number

@@ -9,6 +9,7 @@ from homeassistant.helpers import device_registry as dr
 from homeassistant.helpers.storage import Store
 import pytest
 
+from simulator.families.eastron import Eastron
 from simulator.families.eredes import Eredes
 from simulator.families.gavazzi import Gavazzi
 from simulator.families.hager import Hager
@@ -39,6 +40,7 @@ def line_of(entry):
         (Neris, {"baudrate": 19200}, "19200 8N1", 30),
         (Hager, {"baudrate": 19200, "parity": "E"}, "19200 8E1", 25),
         (Socomec, {"baudrate": 38400}, "38400 8N1", 25),
+        (lambda: Eastron("SDM120"), {"baudrate": 2400}, "2400 8N1", 35),
         (Hager, {"baudrate": 115200, "parity": "O"}, "115200 8O1", 120),
     ],
 )
@@ -59,7 +61,7 @@ async def test_line_settings_are_found(
     assert taken < seconds
     assert line_of(rig.entry) == found
     await rig.run(8)
-    assert rig.value("voltage_l1") == 230.1
+    assert rig.value("voltage_l1" if meter.phase_count > 1 else "voltage") == 230.1
     assert not meter.writes
     assert not rig.line.violations
 

@@ -5,6 +5,8 @@ from itertools import pairwise
 from homeassistant.data_entry_flow import FlowResultType
 import pytest
 
+from simulator.families.abb import Abb
+from simulator.families.eastron import Eastron
 from simulator.families.eredes import Eredes
 from simulator.families.gavazzi import Gavazzi
 from simulator.families.hager import Hager
@@ -47,6 +49,14 @@ async def test_the_line_time_of_a_search(rig, unit_ids, last, limit):
     assert not rig.line.violations
     await rig.run(6)
     assert [rig.value("voltage_l1", n) for n in range(4)] == [230.1] * 4
+
+
+async def test_meters_that_need_a_silence_make_it_no_longer(rig):
+    meters = Eastron(), Abb(unit_id=2), Eastron("SDM72D-M-v2", serial="77", unit_id=5)
+    await rig.add_hub(*meters, Eastron("SDM120", serial="78", unit_id=247))
+    _, seconds = await search(rig)
+    assert (added(rig), seconds <= 80) == ([1, 2, 5, 247], True)
+    assert not rig.line.violations
 
 
 async def test_the_default_range(rig):
@@ -136,6 +146,13 @@ async def test_meters_that_ignore_all_they_lack_are_found_side_by_side(rig):
     await rig.add_hub(*map(ignoring, meters))
     await search(rig, first_unit_id=17, last_unit_id=40)
     assert added(rig) == [30, 31, 32]
+
+
+async def test_meters_that_ignore_the_first_knock_are_found_up_to_the_last(rig):
+    meters = [Neris(unit_id=n, serial=f"21040510{n}") for n in (19, 20, 24)]
+    await rig.add_hub(*map(ignoring, [*meters, Hager(unit_id=29)]))
+    await search(rig, first_unit_id=17, last_unit_id=29)
+    assert added(rig) == [19, 20, 24, 29]
 
 
 async def test_an_adapter_that_echoes_is_no_slower(rig):

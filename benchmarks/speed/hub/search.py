@@ -1,7 +1,8 @@
-"""A search for four meters, one of each family that can share a line."""
+"""A search for four meters, of the families that can share a line."""
 
 import asyncio
 from collections.abc import Sequence
+from itertools import product
 
 from custom_components.modbus_meters.const import CONF_UNIT_ID
 
@@ -17,21 +18,24 @@ SEARCHES = (
     (247, (17, 100, 200, 247), 80),
 )
 """The last address, the addresses of the meters, and the target in seconds."""
+LINES = {
+    "four makes": mixed(4),
+    "with Eastron and ABB": ["eastron", "abb", "gavazzi", "eastron:SDM120"],
+}
 
 
 async def measure(report: Report) -> None:
     """Judge each search by its end, although meters are added before that."""
-    rows: list[tuple[str, ...]] = [
-        ("Addresses", "Meters at", "First added", "All added", "Ended", "Requests")
-    ]
-    for last, unit_ids, target in SEARCHES:
-        first, every, ended, requests = await _search(last, unit_ids)
+    heads = "Line", "Addresses", "Meters at", "First added", "All added", "Ended"
+    rows: list[tuple[str, ...]] = [(*heads, "Requests")]
+    for line, (last, unit_ids, target) in product(LINES, SEARCHES):
+        first, every, ended, requests = await _search(LINES[line], last, unit_ids)
         places = ", ".join(map(str, unit_ids))
         times = (f"{first:.1f} s", f"{every:.1f} s", f"{ended:.1f} s")
-        rows.append((str(last), places, *times, str(requests)))
+        rows.append((line, str(last), places, *times, str(requests)))
         report.verdicts.append(
             Verdict(
-                f"Search of {last} addresses, meters at {places}",
+                f"Search of {last} addresses, {line}, at {places}",
                 f"within {target} s",
                 f"{ended:.1f} s",
                 ended <= target,
@@ -41,10 +45,10 @@ async def measure(report: Report) -> None:
 
 
 async def _search(
-    last: int, unit_ids: Sequence[int]
+    kinds: Sequence[str], last: int, unit_ids: Sequence[int]
 ) -> tuple[float, float, float, int]:
     loop = asyncio.get_running_loop()
-    meters = list(map(build_meter, mixed(len(unit_ids)), unit_ids, strict=True))
+    meters = list(map(build_meter, kinds, unit_ids, unit_ids, strict=True))
     async with installation(meters) as (hass, line, path):
         hub = await add_hub(hass, path, [])
         start = loop.time()

@@ -21,14 +21,15 @@ from ..bus.errors import (
 )
 from ..bus.link import Request, is_gateway_report
 from ..bus.scheduler import Pacing, Priority, Scheduler
-from .detection import KNOCK_PACING
+from .detection import KNOCK_PACING, LONGEST_SILENCE
 from .registry import FAMILIES
 
 LIKELY_UNIT_IDS = range(1, 17)
-LONGEST_SILENCE = max(family.pacing.silence_before for family in FAMILIES.values())
 FACTORY_UNIT_IDS = frozenset(family.factory_unit_id for family in FAMILIES.values())
 
 QUICK_WAIT = 0.045
+FIRST_WAIT = 0.063
+"""An Eastron takes 60 ms, and the next knock has to wait as long for its sake."""
 CAREFUL_WAIT = 0.25
 """For likely addresses and second tries. A HAN port usually takes 0.2 s."""
 SLOW_REPLY_TIME = 0.7
@@ -69,7 +70,16 @@ def _wait(knock: _Knock, unit_id: int) -> float:
     if unit_id in LIKELY_UNIT_IDS:
         may_be_han = number == 0 or (number == 1 and unit_id in FACTORY_UNIT_IDS)
         return CAREFUL_WAIT if may_be_han else QUICK_WAIT
-    return QUICK_WAIT if number < COMMON_KNOCKS else 0
+    if number == 0:
+        return FIRST_WAIT
+    # Few need the second knock, and two of them fit before the first one's reply.
+    return QUICK_WAIT if number < COMMON_KNOCKS and unit_id % 2 == 0 else 0
+
+
+def _silence(knock: _Knock, unit_id: int) -> float:
+    """Return the silence before a knock. Whoever needs one answers the first."""
+    tries = COMMON_KNOCKS if unit_id in LIKELY_UNIT_IDS else 1
+    return LONGEST_SILENCE if knock in KNOCKS[:tries] else 0
 
 
 class Sweep:
@@ -123,7 +133,9 @@ class Sweep:
         for unit_id in unit_ids:
             if knock is KNOCKS[1]:
                 await self._listen_until(unit_id, self._slowest)
-            await self._knock(knock, unit_id, _wait(knock, unit_id))
+            # The last reply must not run into the next walk.
+            least = QUICK_WAIT if unit_id == unit_ids[-1] else 0
+            await self._knock(knock, unit_id, max(_wait(knock, unit_id), least))
             self._progress(1 / len(KNOCKS))
         if knock is KNOCKS[-1]:
             await self._hear_out(unit_ids)
@@ -149,8 +161,7 @@ class Sweep:
         pacing = replace(
             KNOCK_PACING,
             timeout=wait if self._is_quick else KNOCK_PACING.timeout,
-            # Whoever needs a silence answers the first knock.
-            silence_before=LONGEST_SILENCE if knock is KNOCKS[0] else 0,
+            silence_before=_silence(knock, unit_id),
         )
         try:
             reply = await self._exchange(request, pacing)

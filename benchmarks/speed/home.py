@@ -4,6 +4,8 @@ import asyncio
 from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import asynccontextmanager
 from dataclasses import replace
+from datetime import UTC
+from functools import partial
 import logging
 import struct
 from tempfile import TemporaryDirectory
@@ -79,7 +81,7 @@ async def detect(path: str, families: Sequence[str]) -> list[Profile]:
         if name not in first:
             first[name] = await detection.detect(scheduler, unit_id, [family])
         registers = family.registers(scheduler, unit_id)
-        serial = await registers.get(family.serial_numbers[0])
+        serial = await registers.get(family(first[name], UTC).serial_numbers[0])
         identity = replace(first[name].identity, serial_number=serial)
         profiles.append(replace(first[name], identity=identity))
     await scheduler.close()
@@ -122,15 +124,24 @@ def meters(entry: HubEntry) -> dict[int, MeterRuntime]:
 
 
 async def first_polls(*entries: HubEntry) -> None:
-    """Wait until every meter has published its counters."""
+    """Wait until every meter has published its counters, and has been identified."""
+    running = [runtime for entry in entries for runtime in meters(entry).values()]
+    unpolled = set(running)
+    for runtime in running:
+        runtime.after_poll.append(partial(unpolled.discard, runtime))
     await until(
-        lambda: all(
-            field in runtime.poller.values
-            for entry in entries
-            for runtime in meters(entry).values()
-            for field in runtime.poller.guard.witnesses
+        lambda: (
+            not unpolled
+            and all(t.get_name() != f"{DOMAIN} identity" for t in asyncio.all_tasks())
+            and all(
+                field in runtime.poller.values
+                for runtime in running
+                for field in runtime.poller.guard.witnesses
+            )
         )
     )
+    for runtime in running:
+        runtime.forget_refresh_time()
 
 
 async def until(condition: Callable[[], object], interval: float = 0.1) -> None:

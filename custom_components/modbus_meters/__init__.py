@@ -19,7 +19,7 @@ from .actions import async_setup_actions
 from .const import CONF_UNIT_ID, DOMAIN
 from .coordinator import HubCoordinator, HubEntry
 from .flows.job import async_end_jobs
-from .hub import identity, issues, renames
+from .hub import identity, issues, other_master, renames
 from .hub.hub import Hub
 from .hub.pausing import require_unpaused
 from .hub.runtime import MeterRuntime, meter_id
@@ -84,6 +84,7 @@ async def async_setup_entry(hass: HomeAssistant, entry: HubEntry) -> bool:
     async def show_on_shared_line(runtime: MeterRuntime) -> None:
         await list_as_user(scheduler, entry, runtime.subentry.data[CONF_UNIT_ID])
 
+    resources.callback(other_master.async_watch(hass, entry, scheduler))
     await hub.async_attach(show_on_shared_line)
     await hub.async_attach(async_keep_books)
     await hub.async_attach(issues.async_watch)

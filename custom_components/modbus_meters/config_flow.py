@@ -22,6 +22,7 @@ from .bus.settings import Framing
 from .const import (
     CONF_BYTESIZE,
     CONF_FRAMING,
+    CONF_LISTEN_ONLY,
     CONF_RECORD_EVERY_CHANGE,
     CONF_SHARED_CONNECTION,
     DOMAIN,
@@ -32,11 +33,12 @@ from .const import (
 from .flows import connection, schemas
 from .flows.hosts import parse_host
 from .flows.job import Job, async_get_hub
-from .flows.meter import MeterFlow
+from .flows.listen import ListenFlow
 from .hub.errors import explain
 from .hub.noise import records_every_change
 from .hub.pausing import hub_paused
 from .lines import port_urls
+from .lines.errors import OtherMasterError
 from .meters.errors import MeterError
 
 _FORMS = {TYPE_SERIAL: schemas.SERIAL, TYPE_NETWORK: schemas.NETWORK}
@@ -62,7 +64,7 @@ class HubFlow(ConfigFlow, domain=DOMAIN):
     def async_get_supported_subentry_types(
         cls, config_entry: ConfigEntry
     ) -> dict[str, type[ConfigSubentryFlow]]:
-        return {SUBENTRY_METER: MeterFlow}
+        return {SUBENTRY_METER: ListenFlow}
 
     @override
     async def async_step_user(
@@ -104,6 +106,8 @@ class HubFlow(ConfigFlow, domain=DOMAIN):
             data = self._job.result()
         except (BusError, MeterError) as error:
             reason, details = explain(error)
+            if isinstance(error, OtherMasterError):
+                self._input = connection.listening_data(self._input, error.settings)
             kind = self._input[CONF_TYPE]
             return self.async_show_form(
                 step_id=kind,
@@ -193,7 +197,7 @@ class HubOptionsFlow(OptionsFlow):
         return self.async_create_entry(data=options)
 
     async def _async_share(self, hub: ConfigEntry, data: dict[str, Any]) -> None:
-        connection.check_sharing(data, hub)
+        connection.check_suitable(data, hub)
         async with hub_paused(self.hass, hub):
             await connection.async_open_port(self.hass, data)
             self.hass.config_entries.async_update_entry(hub, data=data)
@@ -213,6 +217,7 @@ class HubOptionsFlow(OptionsFlow):
 
 
 def _tidy(data: dict[str, Any]) -> dict[str, Any]:
+    data = {k: value for k, value in data.items() if value or k != CONF_LISTEN_ONLY}
     if data[CONF_TYPE] == TYPE_SERIAL:
         if data[CONF_BYTESIZE] == 7 and data[CONF_FRAMING] != Framing.ASCII:
             raise MeterError("seven_bits_need_ascii")

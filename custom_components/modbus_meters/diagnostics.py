@@ -13,9 +13,13 @@ from homeassistant.helpers.device_registry import DeviceEntry
 
 from .coordinator import HubEntry
 from .hub.errors import explain
+from .lines.listening_link import earshot_of
 from .meters.fields import Field
+from .meters.meter import Meter
+from .meters.overheard.earshot import Earshot
+from .meters.overheard.follower import Follower
 from .meters.poller import Poller
-from .meters.snapshot import is_private, take_snapshot
+from .meters.snapshot import is_private, overheard_snapshot, take_snapshot
 
 # Titles and ids are left out altogether: they hold hosts and serial numbers.
 TO_REDACT = frozenset({CONF_DEVICE, CONF_HOST, "serial_number"})
@@ -43,12 +47,14 @@ async def _describe(
     pollers = (
         {i: m.poller for i, m in coordinator.meters.items()} if coordinator else {}
     )
+    earshot = earshot_of(coordinator.scheduler) if coordinator else None
     return {
         "hub": {
             "state": entry.state.value,
             "settings": async_redact_data(entry.data, TO_REDACT),
             "options": dict(entry.options),
             "line": asdict(coordinator.data) if coordinator else None,
+            **({"heard": _heard(earshot)} if earshot else {}),
         },
         "meters": await asyncio.gather(
             *(_describe_meter(s, pollers.get(s.subentry_id)) for s in subentries)
@@ -62,20 +68,51 @@ async def _describe_meter(
     stored: dict[str, Any] = async_redact_data(subentry.data, TO_REDACT)
     if not poller:
         return stored
-    unit = poller.registers.unit
-    return stored | {
+    whole = poller.meter.whole if isinstance(poller, Follower) else poller.meter
+    described = stored | {
         "health": poller.health.name.lower(),
         # An error's own text can name the port, or another meter's serial number.
         "error": explain(poller.error)[0] if poller.error else None,
+        "values": {
+            f.quantity.ref: _shown(whole, f, v) for f, v in poller.values.items()
+        },
+        "counters": _counters(poller),
+    }
+    if isinstance(poller, Follower):
+        return described | {"registers": overheard_snapshot(whole, poller.replies)}
+    unit = poller.registers.unit
+    return described | {
         "link": {
             "exchanges": dict(unit.statistics.outcomes),
             "quality": unit.statistics.quality,
             "answer_time": unit.scheduler.devices[unit.unit_id].answer_time,
         },
         "plans": _plans(poller),
-        "values": {f.quantity.ref: _shown(poller, f) for f in poller.values},
-        "counters": _counters(poller),
         "registers": await take_snapshot(poller),
+    }
+
+
+def _heard(earshot: Earshot) -> dict[str, Any]:
+    """Describe the traffic, but none of its data: that may be any device's."""
+    census, now = earshot.tap.census, asyncio.get_running_loop().time()
+    totals = ("bytes", "stray_bytes", "requests", "replies", "believed", "dropped")
+    return {
+        **{name: getattr(census, name) for name in totals},
+        "port_error": explain(error)[0] if (error := earshot.tap.error) else None,
+        "reads": [
+            {
+                "unit_id": unit_id,
+                "function": read.function,
+                "address": f"0x{read.address:04X}",
+                "count": read.count,
+                "asked": record.asked,
+                "answered": record.answered,
+                "believed": record.believed,
+                "seconds_since_asked": round(now - record.last_asked),
+            }
+            for unit_id, unit in sorted(census.units.items())
+            for read, record in sorted(unit.reads.items())
+        ],
     }
 
 
@@ -93,10 +130,9 @@ def _plans(poller: Poller) -> dict[str, Any]:
     }
 
 
-def _shown(poller: Poller, field: Field) -> object:
-    if any(is_private(poller.meter, *span.addresses) for span in field.source.spans):
+def _shown(meter: Meter, field: Field, value: object) -> object:
+    if any(is_private(meter, *span.addresses) for span in field.source.spans):
         return REDACTED
-    value = poller.values[field]
     return value if isinstance(value, int | float | None) else str(value)
 
 

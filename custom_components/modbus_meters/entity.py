@@ -1,5 +1,6 @@
 """What all entities of a meter share."""
 
+import asyncio
 from collections.abc import Callable, Iterable
 from typing import Any, TypedDict, override
 
@@ -55,10 +56,33 @@ async def async_add_for_each_meter(
     platform = async_get_current_platform()
 
     async def add(runtime: MeterRuntime) -> None:
-        runtime.resources.push_async_callback(remove, runtime)
-        await platform.async_add_entities(
-            entities(runtime), config_subentry_id=runtime.subentry.subentry_id
-        )
+        offered: set[str | None] = set()
+        adding = asyncio.Lock()
+
+        async def add_new() -> None:
+            async with adding:
+                new = [e for e in entities(runtime) if e.unique_id not in offered]
+                offered.update(entity.unique_id for entity in new)
+                await platform.async_add_entities(
+                    new, config_subentry_id=runtime.subentry.subentry_id
+                )
+
+        async def catch_up() -> None:
+            if add_later in runtime.after_news:
+                await add_new()
+                runtime.async_request_poll([Pace.LIVE])
+
+        def add_later() -> None:
+            entry.async_create_task(runtime.hass, catch_up())
+
+        async def stop() -> None:
+            runtime.after_news.remove(add_later)
+            async with adding:
+                await remove(runtime)
+
+        runtime.after_news.append(add_later)
+        runtime.resources.push_async_callback(stop)
+        await add_new()
 
     async def remove(runtime: MeterRuntime) -> None:
         for entity in list(platform.entities.values()):

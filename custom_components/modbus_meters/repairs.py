@@ -17,16 +17,19 @@ from .flows import connection, search, swaps
 from .flows.hints import async_hints
 from .flows.job import Job, async_get_hub
 from .flows.naming import Unnamed
+from .flows.other_master import OtherMasterRepairFlow
 from .hub import issues
 from .hub.entry_data import find_twin, new_subentry
 from .hub.hub import running_meters
 from .hub.markup import plain
+from .hub.other_master import OTHER_MASTER
 from .hub.runtime import MeterRuntime
 from .lines.errors import NeedsOwnLinkError
 from .lines.settings import possible_settings
 from .meters.errors import MeterError
 from .meters.fields import Pace
 from .meters.meter import Profile
+from .meters.overheard.follower import Follower
 from .meters.poller import Health
 
 
@@ -138,12 +141,14 @@ class MeterRepairFlow(RepairsFlow):
             self._moves = moves
             return await self.async_step_move()
         unit_id = runtime.subentry.data[CONF_UNIT_ID]
-        work = search.find_meter(
-            hass, possible_settings(hub.data), unit_id, None, lambda share: None
-        )
-        found = await self._async_run(work, hub)
-        self._unnamed = Unnamed(found.settings, unit_id, found.meters[unit_id])
-        return await self._async_add(runtime, found.meters[unit_id])
+        candidates = possible_settings(hub.data)
+        if isinstance(follower := runtime.poller, Follower):
+            profile = Profile(follower.identity, runtime.meter.profile.features)
+        else:
+            work = search.find_meter(hass, candidates, unit_id, None, lambda _: None)
+            profile = (await self._async_run(work, hub)).meters[unit_id]
+        self._unnamed = Unnamed(candidates[0], unit_id, profile)
+        return await self._async_add(runtime, profile)
 
     async def _async_add(
         self, runtime: MeterRuntime, profile: Profile
@@ -193,4 +198,6 @@ async def async_create_fix_flow(
     hass: HomeAssistant, issue_id: str, data: dict[str, Any]
 ) -> RepairsFlow:
     """Return the dialog of a repair."""
+    if data["kind"] == OTHER_MASTER:
+        return OtherMasterRepairFlow(data["entry_id"])
     return MeterRepairFlow(**data)

@@ -10,15 +10,23 @@ from homeassistant.const import CONF_DEVICE, CONF_HOST, CONF_PORT, CONF_TYPE
 from homeassistant.core import HomeAssistant
 
 from ..bus.errors import NoReplyError, RefusedError
-from ..bus.settings import LinkSettings
-from ..const import CONF_ECHO, CONF_SHARED_CONNECTION, CONF_UNIT_ID, TYPE_SERIAL
+from ..bus.settings import Framing, LinkSettings
+from ..const import (
+    CONF_ECHO,
+    CONF_FRAMING,
+    CONF_LISTEN_ONLY,
+    CONF_SHARED_CONNECTION,
+    CONF_UNIT_ID,
+    TYPE_SERIAL,
+)
 from ..hub.entry_data import stored_profile
 from ..hub.hub import running_meters
 from ..hub.pausing import hub_paused
 from ..lines import port_urls
 from ..lines.claims import CONF_DISPLACED, async_displacer, async_hubs_at
-from ..lines.errors import NeedsOwnLinkError
+from ..lines.errors import NeedsOwnLinkError, NotOverhearableError
 from ..lines.holding import usable_settings, use_line
+from ..lines.noticing import find_traffic
 from ..lines.settings import possible_settings, settled_data, used_unit_ids
 from ..meters import detection
 from ..meters.errors import MeterError
@@ -49,8 +57,30 @@ def is_working(hub: ConfigEntry) -> bool:
     )
 
 
-def check_sharing(data: Mapping[str, Any], hub: ConfigEntry | None) -> None:
-    """Raise if a hub cannot do with, or without, the shared connection."""
+def listening_data(data: Mapping[str, Any], settings: LinkSettings) -> dict[str, Any]:
+    """Return a hub's data for listening to a master that was heard."""
+    return settled_data(data, settings) | {CONF_LISTEN_ONLY: True}
+
+
+def check_suitable(data: Mapping[str, Any], hub: ConfigEntry | None) -> None:
+    """Raise if a hub's way to its line cannot work, or not for one of its meters."""
+    if data.get(CONF_LISTEN_ONLY):
+        _check_listening(data, hub)
+    else:
+        _check_sharing(data, hub)
+
+
+def _check_listening(data: Mapping[str, Any], hub: ConfigEntry | None) -> None:
+    if data.get(CONF_SHARED_CONNECTION):
+        raise MeterError("listening_not_shared")
+    if data[CONF_FRAMING] == Framing.TCP:
+        raise MeterError("listening_needs_transparent")
+    for meter in hub.subentries.values() if hub else ():
+        if not FAMILIES[stored_profile(meter).identity.family].assumed_profiles():
+            raise NotOverhearableError(meter.title)
+
+
+def _check_sharing(data: Mapping[str, Any], hub: ConfigEntry | None) -> None:
     if not data.get(CONF_SHARED_CONNECTION):
         if port_urls.is_url(data.get(CONF_DEVICE, "")):
             raise MeterError("url_needs_shared")
@@ -71,7 +101,7 @@ async def async_open_port(hass: HomeAssistant, data: Mapping[str, Any]) -> None:
 
 async def async_check_new(hass: HomeAssistant, data: Mapping[str, Any]) -> None:
     """Raise unless a new hub can have a connection."""
-    check_sharing(data, None)
+    check_suitable(data, None)
     if others := await async_hubs_at(hass, data):
         raise _taken_by(others[0])
     await async_open_port(hass, data)
@@ -111,7 +141,7 @@ async def _async_rivals(
     hass: HomeAssistant, hub: ConfigEntry, data: Mapping[str, Any]
 ) -> list[ConfigEntry]:
     """Return the hubs that would lose their place, or raise if one cannot."""
-    check_sharing(data, hub)
+    check_suitable(data, hub)
     rivals = [
         other
         for other in await async_hubs_at(hass, data)
@@ -134,6 +164,11 @@ async def _async_try(
     if not hub.subentries:
         await async_open_port(hass, data)
         return dict(data)
+    if data.get(CONF_LISTEN_ONLY):
+        # Only a meter that can be asked shows whose the port is.
+        if rivals:
+            raise _taken_by(rivals[0])
+        return settled_data(data, await find_traffic(possible_settings(data), progress))
     try:
         found = await search.find_settings(
             hass, possible_settings(data), used_unit_ids(hub), progress

@@ -24,6 +24,7 @@ from ..const import (
     CONF_ENERGY_INTERVAL,
     CONF_FAMILY,
     CONF_FRAMING,
+    CONF_LISTEN_ONLY,
     CONF_PARITY,
     CONF_RECORD_EVERY_CHANGE,
     CONF_SHARED_CONNECTION,
@@ -92,6 +93,7 @@ _INTERVAL = _WholeNumber(1, LONGEST_INTERVAL, UnitOfTime.SECONDS)
 _SHARING = {
     vol.Required(CONF_SHARED_CONNECTION, default=False): selector.BooleanSelector()
 }
+_LISTENING = {vol.Required(CONF_LISTEN_ONLY, default=False): selector.BooleanSelector()}
 
 SERIAL = vol.Schema(
     {
@@ -110,6 +112,7 @@ SERIAL = vol.Schema(
             "serial_framing", (Framing.RTU.value, Framing.ASCII.value)
         ),
         vol.Required(CONF_ECHO, default=False): selector.BooleanSelector(),
+        **_LISTENING,
         **_SHARING,
     }
 )
@@ -120,6 +123,7 @@ NETWORK = vol.Schema(
         vol.Required(CONF_FRAMING, default=AUTO): _Choice(
             "network_framing", (AUTO, "tcp", "rtu", "ascii")
         ),
+        **_LISTENING,
         **_SHARING,
     }
 )

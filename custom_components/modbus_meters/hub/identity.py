@@ -2,6 +2,7 @@
 
 import asyncio
 from contextlib import suppress
+from functools import partial
 import logging
 
 from homeassistant.core import callback
@@ -10,7 +11,9 @@ from ..bus.errors import BusError
 from ..const import DOMAIN
 from ..meters import detection
 from ..meters.errors import MeterError
-from ..meters.meter import Profile
+from ..meters.meter import Identity, Profile
+from ..meters.overheard.fit import ASSUMED
+from ..meters.overheard.follower import Follower
 from ..meters.probing import Probing
 from .entry_data import find_twin, meter_data
 from .runtime import MeterRuntime
@@ -20,6 +23,9 @@ _LOGGER = logging.getLogger(__name__)
 
 async def async_watch(runtime: MeterRuntime) -> None:
     """Check the identity once the meter answers, and log a serial number that goes."""
+    if isinstance(follower := runtime.poller, Follower):
+        runtime.after_poll.append(partial(_store_overheard, runtime, follower))
+        return
     check: asyncio.Task[None] | None = None
     missed_serial = False
 
@@ -48,6 +54,14 @@ async def async_watch(runtime: MeterRuntime) -> None:
     runtime.resources.push_async_callback(stop)
 
 
+def _store_overheard(runtime: MeterRuntime, follower: Follower) -> None:
+    """Store a serial number that has passed by."""
+    known, heard = runtime.meter.profile, follower.identity
+    unit_id = follower.registers.unit.unit_id
+    if heard != known.identity and not _has_twin(runtime, unit_id, heard):
+        _store(runtime, unit_id, Profile(heard, known.features))
+
+
 async def _async_check(runtime: MeterRuntime) -> None:
     with suppress(BusError, MeterError):
         await _async_update(runtime)
@@ -61,15 +75,25 @@ async def _async_update(runtime: MeterRuntime) -> None:
     if not found or not known.is_same_meter(found):
         return
     found = found.completed_by(known)
-    hass, entry, subentry = runtime.hass, runtime.entry, runtime.subentry
-    if find_twin(hass, entry, unit.unit_id, found, but=subentry) and found.has_serial:
+    if _has_twin(runtime, unit.unit_id, found):
         return
-    if found.firmware != known.firmware:
+    if found.firmware != known.firmware or ASSUMED in meter.profile.features:
         profile = await detection.probe(unit.scheduler, unit.unit_id, found)
     elif found.serial_number != known.serial_number:
         profile = Profile(found, meter.profile.features)
     else:
         return
-    if not runtime.is_removed:
-        data = subentry.data | meter_data(unit.unit_id, profile)
-        hass.config_entries.async_update_subentry(entry, subentry, data=data)
+    _store(runtime, unit.unit_id, profile)
+
+
+def _has_twin(runtime: MeterRuntime, unit_id: int, identity: Identity) -> bool:
+    return identity.has_serial and bool(
+        find_twin(runtime.hass, runtime.entry, unit_id, identity, but=runtime.subentry)
+    )
+
+
+def _store(runtime: MeterRuntime, unit_id: int, profile: Profile) -> None:
+    if not runtime.is_removed and not runtime.is_outdated:
+        entry, subentry = runtime.entry, runtime.subentry
+        data = subentry.data | meter_data(unit_id, profile)
+        runtime.hass.config_entries.async_update_subentry(entry, subentry, data=data)

@@ -13,8 +13,10 @@ from homeassistant.util import dt as dt_util
 
 from ..bus.scheduler import Scheduler
 from ..const import CONF_UNIT_ID, DOMAIN
+from ..lines.listening_link import earshot_of
 from ..meters.commands import Commands
 from ..meters.fields import Field, Pace, Quantity
+from ..meters.overheard.follower import Follower, Hearsay
 from ..meters.poller import Health, Poller
 from ..meters.registry import FAMILIES
 from .entry_data import stored_profile
@@ -50,14 +52,24 @@ class MeterRuntime:
         self.memory = store.memory_of(self.meter_id)
         profile = stored_profile(subentry)
         family = FAMILIES[profile.identity.family]
-        self.meter = family(profile, dt_util.get_default_time_zone())
+        meter = family(profile, dt_util.get_default_time_zone())
         registers = family.registers(scheduler, subentry.data[CONF_UNIT_ID])
-        self.poller = Poller(self.meter, registers, self.memory.counters, self)
+        counters = self.memory.counters
+        self.poller: Poller
+        if earshot := earshot_of(scheduler):
+            hearsay = self.memory.hearsay = self.memory.hearsay or Hearsay()
+            self.poller = Follower(meter, registers, counters, self, earshot, hearsay)
+        else:
+            self.memory.hearsay = None
+            self.poller = Poller(meter, registers, counters, self)
+        self.meter = self.poller.meter
         self.commands = Commands(self.poller)
         self.before_polls: list[Callable[[], Awaitable[None]]] = []
         self.after_poll: list[CALLBACK_TYPE] = []
         """Called only if the meter has answered."""
         self.after_counters: list[CALLBACK_TYPE] = []
+        self.after_news: list[CALLBACK_TYPE] = []
+        """Called when more has been overheard of the meter."""
         self.resources = AsyncExitStack()
         """What has to end with this meter."""
         self._stored = subentry.data
@@ -196,6 +208,12 @@ class MeterRuntime:
         """Remember the counters, and announce that they were judged."""
         self.store.async_save_later()
         for listener in self.after_counters:
+            listener()
+
+    def hearsay_changed(self) -> None:
+        """Remember what was overheard, and announce it."""
+        self.store.async_save_soon()
+        for listener in self.after_news:
             listener()
 
     def _time_refresh(self) -> None:

@@ -9,6 +9,7 @@ from homeassistant.helpers.storage import Store
 
 from ..const import DOMAIN
 from ..meters.counters import Step, Trusted
+from ..meters.overheard.follower import Hearsay
 
 STORAGE_VERSION = 1
 # An older counter is as good a lower bound, so a flash card is not worn for it.
@@ -30,6 +31,8 @@ class MeterMemory:
     """The running quarter hour and the month's peak, as JSON."""
     prices: list[dict[str, Any]] = field(default_factory=list)
     """The owner's sets of prices, oldest first, as JSON."""
+    hearsay: Hearsay | None = None
+    """Only of a meter that is listened to."""
 
 
 class HubStore:
@@ -54,6 +57,8 @@ class HubStore:
             memory.counters = {
                 ref: Trusted(*row) for ref, row in memory.counters.items()
             }
+            if hearsay := stored.get(meter_id, {}).get("hearsay"):
+                memory.hearsay = Hearsay(**hearsay)
             memory.steps = {
                 ref: [Step(*row) for row in rows] for ref, rows in memory.steps.items()
             }

@@ -12,13 +12,16 @@ from homeassistant.exceptions import ConfigEntryNotReady
 from homeassistant.helpers.importlib import async_import_module
 from homeassistant.util.hass_dict import HassKey
 
+from ..bus.link import Link
 from ..bus.pymodbus_link import PymodbusLink
 from ..bus.scheduler import Scheduler
 from ..bus.settings import LinkSettings, SerialSettings
 from ..const import DOMAIN
 from .errors import SharedConflictError, SharedUnavailableError
+from .listening_link import ListeningLink
+from .noticing import require_no_master
 from .port_urls import is_socket
-from .settings import is_shared
+from .settings import is_listened, is_shared
 
 if TYPE_CHECKING:
     from .shared_link import SharedLink
@@ -53,7 +56,7 @@ async def use_line(
     while (line := lines.get(settings)) and not line.users:
         await line.closed.wait()
     if not line:
-        line = lines[settings] = _Line(Scheduler(shared or PymodbusLink(settings)))
+        line = lines[settings] = _Line(Scheduler(shared or _own_link(settings)))
     line.users += 1
     try:
         yield line.scheduler
@@ -69,7 +72,7 @@ async def use_line(
 
 async def list_as_user(scheduler: Scheduler, hub: ConfigEntry, unit_id: int) -> None:
     """Show a meter among the users of a shared connection, until its hub unloads."""
-    if not isinstance(scheduler.link, PymodbusLink):
+    if not isinstance(scheduler.link, PymodbusLink | ListeningLink):
         # The meter reports a conflict, and recovers when it ends.
         with suppress(SharedConflictError):
             await cast("SharedLink", scheduler.link).connection.hold_for(hub, unit_id)
@@ -78,8 +81,10 @@ async def list_as_user(scheduler: Scheduler, hub: ConfigEntry, unit_id: int) -> 
 async def usable_settings(
     hass: HomeAssistant, candidates: Sequence[LinkSettings]
 ) -> Sequence[LinkSettings]:
-    """Leave out the settings that other users of a shared connection rule out."""
+    """Leave out the settings that a line's other users rule out; raise if all."""
     if not is_shared(first := candidates[0]):
+        if not is_listened(first) and not _is_polled(hass, candidates):
+            await require_no_master(candidates)
         return candidates
     usable = []
     for settings in candidates:
@@ -99,6 +104,20 @@ async def has_other_users(hass: HomeAssistant, settings: LinkSettings) -> bool:
     if not is_shared(settings):
         return False
     return (await _shared_link(hass, settings)).connection.has_other_users
+
+
+def _own_link(settings: LinkSettings) -> Link:
+    return (ListeningLink if is_listened(settings) else PymodbusLink)(settings)
+
+
+def _is_polled(hass: HomeAssistant, candidates: Sequence[LinkSettings]) -> bool:
+    """Return whether we are a master there already, and listen as we go."""
+    lines = hass.data.get(_LINES, {})
+    return any(
+        lines[settings].scheduler.busy_time
+        for settings in candidates
+        if settings in lines
+    )
 
 
 async def _shared_link(hass: HomeAssistant, settings: LinkSettings) -> SharedLink:

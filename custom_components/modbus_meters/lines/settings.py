@@ -20,6 +20,7 @@ from ..const import (
     CONF_BYTESIZE,
     CONF_ECHO,
     CONF_FRAMING,
+    CONF_LISTEN_ONLY,
     CONF_PARITY,
     CONF_SHARED_CONNECTION,
     CONF_STOPBITS,
@@ -46,6 +47,21 @@ class _SharedNetwork(NetworkSettings):
     """A gateway behind Home Assistant's shared connection."""
 
 
+@dataclass(frozen=True, slots=True, kw_only=True)
+class _ListenedSerial(SerialSettings):
+    """A serial port on which nothing is ever sent."""
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class _ListenedNetwork(NetworkSettings):
+    """A transparent gateway to which nothing is ever sent."""
+
+
+def is_listened(settings: LinkSettings) -> bool:
+    """Return whether a line is only listened to."""
+    return isinstance(settings, _ListenedSerial | _ListenedNetwork)
+
+
 def is_shared(settings: LinkSettings) -> bool:
     """Return whether a line runs through Home Assistant's shared connection."""
     return isinstance(settings, _SharedSerial | _SharedNetwork)
@@ -62,12 +78,17 @@ def is_factory_setting(settings: LinkSettings, only: type[Meter] | None = None) 
 
 def possible_settings(data: Mapping[str, Any]) -> list[LinkSettings]:
     """Return a hub's settings; several while any is automatic, the likeliest first."""
-    shared = data.get(CONF_SHARED_CONNECTION)
+    serial, network = SerialSettings, NetworkSettings
+    framings = [Framing.TCP, Framing.RTU, Framing.ASCII]
+    if data.get(CONF_LISTEN_ONLY):
+        serial, network = _ListenedSerial, _ListenedNetwork
+        framings.remove(Framing.TCP)
+    elif data.get(CONF_SHARED_CONNECTION):
+        serial, network = _SharedSerial, _SharedNetwork
     if data[CONF_TYPE] != TYPE_SERIAL:
-        network = _SharedNetwork if shared else NetworkSettings
         return [
             network(host=data[CONF_HOST], port=data[CONF_PORT], framing=framing)
-            for framing in (Framing.TCP, Framing.RTU, Framing.ASCII)
+            for framing in framings
             if data[CONF_FRAMING] in (AUTO, framing)
         ]
 
@@ -86,7 +107,6 @@ def possible_settings(data: Mapping[str, Any]) -> list[LinkSettings]:
         # Modbus has a second stop bit only in place of the parity bit.
         for stopbits in choices(CONF_STOPBITS, STOP_BITS if parity == "N" else (1,))
     ]
-    serial = _SharedSerial if shared else SerialSettings
     candidates: list[LinkSettings] = [
         serial(
             device=data[CONF_DEVICE],

@@ -14,6 +14,13 @@ class InvalidRequestError(MeterError):
     """What was asked cannot be done, and nothing was written."""
 
 
+class ListenOnlyError(InvalidRequestError):
+    """The hub only listens, so nothing can be asked."""
+
+    def __init__(self) -> None:
+        super().__init__("listen_only")
+
+
 class AccessDeniedError(MeterError):
     """The meter's operator has closed it to us."""
 

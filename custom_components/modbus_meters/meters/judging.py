@@ -72,8 +72,13 @@ class Judge:
             }
         )
 
-    async def follow(self, poll: AsyncIterator[Readings]) -> None:
-        """Show each reply of a poll as soon as that is safe."""
+    async def follow(
+        self, poll: AsyncIterator[Readings], ages: Mapping[Field, float] | None = None
+    ) -> None:
+        """Show each reply of a poll as soon as that is safe.
+
+        Counters that were not read just now have their ages given, in seconds.
+        """
         balances: dict[Field, Any] = {}
         unread_totals = set(self._guard.witnesses)
         async for readings in poll:
@@ -81,7 +86,8 @@ class Judge:
             at_once = {}
             for field, reading in readings.items():
                 if self._is_count(field, reading):
-                    self._unjudged[field] = _Reading(reading, now)
+                    age = ages[field] if ages else 0
+                    self._unjudged[field] = _Reading(reading, now - age)
                 elif field.quantity.kind is Kind.BALANCE:
                     balances[field] = reading
                 else:

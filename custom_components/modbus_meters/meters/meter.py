@@ -258,5 +258,7 @@ def first_of_each(fields: Iterable[Field]) -> list[Field]:
     """Return one field for each key, from a table that lists the better first."""
     best: dict[str, Field] = {}
     for candidate in fields:
-        best.setdefault(candidate.quantity.ref, candidate)
+        first = best.setdefault(ref := candidate.quantity.ref, candidate)
+        if first is not candidate:
+            best[ref] = replace(first, copies=(*first.copies, candidate.source))
     return list(best.values())

@@ -101,12 +101,7 @@ class Poller:
                 await self._take_turn([Pace.LIVE])
                 await self._take_turn([Pace.SLOW, Pace.ENERGY])
         except (BusError, MeterError) as error:
-            self._judge.interrupt()
-            self.registers.forget_blanks()
-            self.reader.raw.clear()
-            self._freshness.settle(self._wanted)
-            self.values.withdraw(list(self.values))
-            self.presence.fail(error)
+            self._give_up(error)
 
     async def verify(self, registers: Registers | None = None) -> None:
         """Raise unless the meter that answers is the one that was set up."""
@@ -120,6 +115,14 @@ class Poller:
         """Publish counters that are known to have been reset."""
         self._judge.accept(readings)
         self._listener.counters_judged()
+
+    def _give_up(self, error: BusError | MeterError) -> None:
+        self._judge.interrupt()
+        self.registers.forget_blanks()
+        self.reader.raw.clear()
+        self._freshness.settle(self._wanted)
+        self.values.withdraw(list(self.values))
+        self.presence.fail(error)
 
     def _plan_afresh(self) -> None:
         self._live = None

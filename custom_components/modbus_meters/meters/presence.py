@@ -57,6 +57,10 @@ class Presence:
         if self._failures >= PATIENT_RETRIES:
             await self.verifier.await_sign(registers)
         await self.verifier.verify(registers)
+        self.succeed()
+
+    def succeed(self) -> None:
+        """Become `ANSWERING`."""
         self._failures = 0
         self._backoff.reset()
         self._become(Health.ANSWERING, None)

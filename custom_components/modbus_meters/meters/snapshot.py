@@ -1,12 +1,13 @@
 """Takes a copy of a meter's registers, with the private ones blanked out."""
 
 import asyncio
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from itertools import count
 import struct
 from typing import Any, cast
 
+from ..bus.census import Read
 from ..bus.errors import BusError
 from ..bus.link import EXCEPTION_FLAG, Request
 from ..bus.scheduler import Pacing, Priority, Scheduler
@@ -15,6 +16,8 @@ from .codecs import HOLDING
 from .errors import MeterError
 from .fields import Field, Pace
 from .meter import Meter
+from .overheard.decoding import Decoder
+from .overheard.replies import Reply
 from .poller import Health, Poller
 from .reader import Reader
 from .registers import READ_HOLDING
@@ -68,6 +71,17 @@ async def take_snapshot(poller: Poller) -> dict[str, Any]:
             async with asyncio.timeout(LONGEST_TIME):
                 await _read_everything(poller, reads)
             complete = True
+    return _snapshot(meter, reads, complete=complete)
+
+
+def overheard_snapshot(meter: Meter, replies: Mapping[Read, Reply]) -> dict[str, Any]:
+    """Return the last replies that another master has had."""
+    blocks = Decoder(meter).blocks(replies)
+    reads: _Reads = {(b.span.address, b.span.length): b.data for b in blocks}
+    return _snapshot(meter, reads, complete=False)
+
+
+def _snapshot(meter: Meter, reads: _Reads, *, complete: bool) -> dict[str, Any]:
     return {
         "complete": complete,
         "function": meter.read_function,

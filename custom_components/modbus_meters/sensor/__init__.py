@@ -10,6 +10,7 @@ from homeassistant.helpers.entity_platform import (
     async_get_current_platform,
 )
 
+from ..const import CONF_LISTEN_ONLY
 from ..coordinator import HubEntry
 from ..entity import async_add_for_each_meter
 from ..hub.runtime import MeterRuntime
@@ -26,7 +27,8 @@ async def async_setup_entry(
     async_add_entities: AddConfigEntryEntitiesCallback,
 ) -> None:
     """Add the sensors."""
-    async_add_entities(LineSensor(entry.runtime_data, d) for d in LINE_SENSORS)
+    if not entry.data.get(CONF_LISTEN_ONLY):
+        async_add_entities(LineSensor(entry.runtime_data, d) for d in LINE_SENSORS)
     await async_add_for_each_meter(entry, _entities)
     offer_prices = partial(prices.async_offer, async_get_current_platform())
     await entry.runtime_data.hub.async_attach(offer_prices)
@@ -35,6 +37,7 @@ async def async_setup_entry(
 def _entities(runtime: MeterRuntime) -> Iterator[SensorEntity]:
     for field, description in describe(runtime.meter):
         yield MeterSensor(runtime, field, description)
-    yield LinkQualitySensor(runtime)
+    if not runtime.entry.data.get(CONF_LISTEN_ONLY):
+        yield LinkQualitySensor(runtime)
     for module in (history, quarter_hour, tariffs):
         yield from module.entities(runtime)

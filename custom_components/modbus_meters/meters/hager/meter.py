@@ -1,5 +1,6 @@
 """Identifies a Hager meter, and puts its description together."""
 
+from collections.abc import Mapping
 from datetime import tzinfo
 from typing import override
 
@@ -86,6 +87,22 @@ class Hager(Meter):
         return {
             **await counters.probe(registers, model),
             "tariff_input": tariff_input is not None,
+        }
+
+    @classmethod
+    @override
+    def assumed_profiles(cls) -> Mapping[str, Profile]:
+        return {
+            name: Profile(
+                Identity(family=cls.family, manufacturer=MANUFACTURER, model=name),
+                {
+                    **dict.fromkeys(("overflow_counts", "arn", "tariff_input"), False),
+                    "overflow": model.overflow,
+                    "wh_registers": model.wiring is not Wiring.TRIPLE,
+                    "reactive": model.wiring is not Wiring.TRIPLE,
+                },
+            )
+            for name, model in MODELS.items()
         }
 
     def __init__(self, profile: Profile, zone: tzinfo) -> None:

@@ -1,6 +1,6 @@
 """Identifies a NERIS meter, and describes what it was found to have."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict
 from datetime import UTC, tzinfo
 from typing import override
@@ -20,14 +20,15 @@ from ..meter import (
     first_of_each,
     read_serial,
 )
-from ..registers import Registers
+from ..registers import SHORTEST_READ_LIMIT, Registers
 from . import controls, logs, readings, settings, survey
 from .calendar import NerisCalendar
 from .curve_choices import SELECTION, curve_settings
 from .curves import LoadCurves
-from .models import MAKER, MODELS, SCHEDULE
+from .models import GROUPS, MAKER, MODELS, SCHEDULE
 
 MANUFACTURER = "NERIS"
+SERIES = "DVH5x"
 MAKER_MARK = b"\0ACA"
 KW_PER_AMPERE = 3 * 0.288
 HIGHEST_PRIMARY = 4500
@@ -66,7 +67,7 @@ class Neris(Meter):
             return None
         # The code gives only the name, since probing finds what the meter has.
         code = await registers.find(WORD.whole(0x0042))
-        unlisted = "DVH5x" if code is None else f"DVH5x (0x{code:04X})"
+        unlisted = SERIES if code is None else f"{SERIES} (0x{code:04X})"
         return Identity(
             family=cls.family,
             manufacturer=MANUFACTURER,
@@ -97,6 +98,16 @@ class Neris(Meter):
             "transformers": connection & 0xFF == 0x02,
             "clock": modules & 0x0F == 1,
         }
+
+    @classmethod
+    @override
+    def assumed_profiles(cls) -> Mapping[str, Profile]:
+        # No table depends on the model, so one name stands for them all.
+        identity = Identity(family=cls.family, manufacturer=MANUFACTURER, model=SERIES)
+        groups = [group.start for group in GROUPS]
+        extent = asdict(survey.Extent(groups, [], SHORTEST_READ_LIMIT))
+        features = {**extent, "transformers": False, "clock": False}
+        return {SERIES: Profile(identity, features)}
 
     def __init__(self, profile: Profile, zone: tzinfo) -> None:
         super().__init__(profile, zone)

@@ -1,6 +1,6 @@
 """Identifies a Countis, and describes what it was found to have."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from datetime import UTC, tzinfo
 import re
@@ -81,6 +81,21 @@ class Socomec(Meter):
             "clock": clock is not None,
             "address": address == registers.unit.unit_id,
         }
+
+    @classmethod
+    @override
+    def assumed_profiles(cls) -> Mapping[str, Profile]:
+        profiles, tariffs = {}, probing.DOCUMENTED_TARIFFS
+        for name in (f"Countis E{n}{kind}" for n in MAX_POWERS for kind in "3478"):
+            identity = Identity(
+                family=cls.family, manufacturer=MANUFACTURER, model=name
+            )
+            rows = sorted(set(map(_address, _rows(identity, tariffs, None))))
+            features = {"tariffs": tariffs, "overflow": None, "rows": rows}
+            profiles[name] = Profile(
+                identity, features | {"clock": False, "address": False}
+            )
+        return profiles
 
     def __init__(self, profile: Profile, zone: tzinfo) -> None:
         super().__init__(profile, zone)

@@ -1,12 +1,13 @@
 """The two meters with a calendar, and what their own calendars do."""
 
 from contextlib import contextmanager
-from datetime import UTC
+from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
 
 from homeassistant.exceptions import HomeAssistantError, ServiceValidationError
 import pytest
 
+from custom_components.modbus_meters.hub.tariffs import tariffs_of
 from simulator.families.gavazzi import Gavazzi
 from simulator.families.neris import Neris
 from simulator.families.neris.settings import AUTO
@@ -32,6 +33,20 @@ def tariff_at(meter, wall):
         return meter.calendar.tariff_at(wall.replace(tzinfo=UTC).timestamp())
     position = meter.em341.calendar.position(wall)
     return None if position.slot is None else position.tariff
+
+
+def known(rig):
+    """Return what history is split by."""
+    (runtime,) = rig.entry.runtime_data.meters.values()
+    return tariffs_of(runtime)
+
+
+async def be_off(rig, warp, seconds):
+    """Let time pass without the hub."""
+    await rig.hass.config_entries.async_unload(rig.entry.entry_id)
+    warp.move_to(datetime.now(UTC) + timedelta(seconds=seconds))
+    await rig.hass.config_entries.async_setup(rig.entry.entry_id)
+    await rig.run(20)
 
 
 def written(meter):

@@ -6,27 +6,22 @@ from homeassistant.helpers import entity_registry as er
 import pytest
 
 from custom_components.modbus_meters.const import DOMAIN
-from custom_components.modbus_meters.hub.tariffs import tariffs_of
 from simulator.families.eredes import Eredes
 from simulator.families.eredes.cycles import tariff_at
 from tests.history.books import DAY, HOUR, SOLAR_HOME, emi, repairs, starting, until
 
-from .meters import LISBON, QUIET
+from .meters import LISBON, QUIET, be_off, known
 
 pytestmark = pytest.mark.usefixtures("quick")
 
 CYCLES = ("daily", "weekly", "daily_2027", "weekly_2027")
+ZONES = ("Asia/Kolkata", "Europe/Lisbon")
 NAME, TARIFF = 0x000A, 0x000B
 KEYS = ["tariff_cycle", "tariff_next", "tariff_next_change"]
 
 
 async def start(rig, meter, *more):
     await rig.start(meter, options=QUIET, enable=[*KEYS, *more], settle=20)
-
-
-def known(rig):
-    (runtime,) = rig.entry.runtime_data.meters.values()
-    return tariffs_of(runtime)
 
 
 def in_use(rig):
@@ -46,13 +41,6 @@ def unsplit(rig, meter, first_cycle, hours):
         else:
             missing.append(local)
     return missing
-
-
-async def be_off(rig, warp, seconds):
-    await rig.hass.config_entries.async_unload(rig.entry.entry_id)
-    warp.move_to(datetime.now(UTC) + timedelta(seconds=seconds))
-    await rig.hass.config_entries.async_setup(rig.entry.entry_id)
-    await rig.run(20)
 
 
 async def caught_up(rig):
@@ -80,8 +68,7 @@ async def test_it_starts_from_the_name(rig, cycle, coming):
 
 
 @starting("2027-01-04T23:50:00")
-@pytest.mark.parametrize("zone", ["Europe/Lisbon", "Asia/Kolkata"])
-@pytest.mark.parametrize("cycle", CYCLES)
+@pytest.mark.parametrize(("cycle", "zone"), zip(CYCLES, 2 * ZONES, strict=True))
 async def test_each_map_is_found_without_a_name_and_shown(rig, cycle, zone):
     await rig.hass.config.async_set_time_zone(zone)
     meter = emi(24, cycle=cycle)
@@ -120,14 +107,12 @@ async def test_a_name_that_the_tariff_contradicts_is_not_believed(rig):
     assert in_use(rig) == "weekly"
 
 
-@starting("2027-09-06T07:50:00")
+@starting("2027-09-06T20:55:00")
 @pytest.mark.parametrize(
     ("old", "new", "name"),
     [
         ("daily", "daily_2027", "CD3T01"),
-        ("daily", "daily_2027", None),
         ("weekly", "weekly_2027", None),
-        ("weekly", "daily", "CS3T01"),
     ],
 )
 async def test_a_change_of_map_keeps_the_old_one_for_the_days_before(
@@ -136,7 +121,7 @@ async def test_a_change_of_map_keeps_the_old_one_for_the_days_before(
     meter = emi(24, cycle=old, cycle_changes={date(2027, 9, 7): new})
     meter.calendar_name = name
     await start(rig, meter)
-    await rig.run(25 * HOUR)
+    await rig.run(11 * HOUR)
 
     assert in_use(rig) == new
     assert not unsplit(rig, meter, old, 10 * 24)

@@ -11,7 +11,7 @@ from zlib import crc32
 from zoneinfo import ZoneInfo
 
 from ..history.source import HOUR
-from .model import DAY, WEEK, Day, Run, agreed, paint, runs
+from .model import DAY, WEEK, Day, agreed, runs
 from .timeline import Outlook, Rule
 from .verdict import midnight
 
@@ -53,7 +53,7 @@ class Diary:
 
     def __init__(self, stored: Mapping[str, Any]) -> None:
         self._pages = [
-            _Page(start, [paint(DAY, map(Run._make, day)) for day in week], zone, lead)
+            _Page(start, [*map(_unpacked, week)], zone, lead)
             for start, week, zone, lead in stored.get("pages", ())
         ]
         self._stored_pages = stored.get("pages", [])
@@ -112,10 +112,21 @@ class Diary:
     def _turn_to(self, page: _Page) -> None:
         self._pages = [*(p for p in self._pages if p.start < page.start), page]
         self._stored_pages = [
-            [start, [[[*run] for run in runs(day)] for day in week], zone, lead]
+            [start, [*map(_packed, week)], zone, lead]
             for start, week, zone, lead in self._pages
         ]
         self.rules = [page.rule() for page in self._pages]
+
+
+def _packed(day: Day) -> list[list[int]]:
+    return [[*run] for run in runs(day)]
+
+
+def _unpacked(packed: Sequence[Sequence[int]]) -> Day:
+    day = bytearray(DAY)
+    for start, length, value in packed:
+        day[start : start + length] = bytes([value]) * length
+    return bytes(day)
 
 
 def _day_at(moment: int, sight: Sight) -> date:

@@ -1,6 +1,7 @@
 """Gathers the clues to the map that one meter follows, and remembers them."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import compress
 from typing import Any, NamedTuple
 
 from .. import quantities as q
@@ -14,6 +15,8 @@ SAMPLE_TIME = 60
 CONFIRMATION_TIME = 240
 """A map is only ruled out if it fits no reading for so long, and at least two."""
 LONGEST_PAUSE = 2 * HOUR
+AUDIT_TIME = 12 * HOUR
+"""The profile shows hours that are a little off, which polls put down to the clock."""
 MOST_GAPS = 10
 MOST_INTERVALS = 20_000
 
@@ -21,6 +24,9 @@ MOST_INTERVALS = 20_000
 class _Count(NamedTuple):
     time: int
     counters: Sequence[int]
+
+    def since(self, earlier: _Count) -> list[int]:
+        return [b - a for a, b in zip(earlier.counters, self.counters, strict=True)]
 
 
 class Inquiry:
@@ -35,6 +41,7 @@ class Inquiry:
         """The first readings, which stand in until a clue is confirmed."""
         self._counted = set[int](stored.get("counted", ()))
         self._count = _Count(*row) if (row := stored.get("count")) else None
+        self._audited = _Count(*row) if (row := stored.get("audited")) else None
         self._gaps = [Gap(*row) for row in stored.get("gaps", ())]
         self._intervals = {row[0]: Interval(*row) for row in stored.get("profile", ())}
         self._has_seen_oldest: bool = stored.get("has_seen_oldest", False)
@@ -60,6 +67,7 @@ class Inquiry:
             "first": [[c.time, keys(c.fits), c.name] for c in self._first],
             "counted": sorted(self._counted),
             "count": self._count and [*self._count],
+            "audited": self._audited and [*self._audited],
             "gaps": [[*gap] for gap in self._gaps],
             "profile": [[*interval] for interval in self._intervals.values()],
             "has_seen_oldest": self._has_seen_oldest,
@@ -117,6 +125,11 @@ class Inquiry:
     def close(self, gap: Gap, clues: Iterable[Clue]) -> None:
         """Take what has been found out about a gap."""
         self._gaps = [other for other in self._gaps if other != gap]
+        if gap.was_watched:
+            # It can only add that none fits, where the polls have seen no change.
+            seen = [c.fits for c in self._clues if gap.start <= c.time <= gap.end]
+            is_steady = frozenset(self._cycles.maps).intersection(*seen)
+            clues = [clue for clue in clues if is_steady and not clue.fits]
         self._clues += clues
         self._conclude()
 
@@ -126,20 +139,30 @@ class Inquiry:
     def _rise(self, count: _Count) -> tuple[int, set[int]] | None:
         """Return since when which tariffs have counted, if that was a short time."""
         last, self._count = self._count, count
-        numbers = self._cycles.titles
-        self._counted |= {
-            n for n, wh in zip(numbers, count.counters, strict=True) if wh
-        }
-        if not last:
-            self._gaps.append(Gap(0, count.time, count.counters))
+        self._counted |= self._having(count.counters)
+        audited, self._audited = self._audited, count
+        if not (last and audited):
+            self._open(Gap(0, count.time, count.counters))
             return None
-        rises = [b - a for a, b in zip(last.counters, count.counters, strict=True)]
-        if min(rises) < 0 or not any(rises) or count.time < last.time:
+        rises = count.since(last)
+        if min(rises) < 0 or count.time < last.time:
             return None
-        if count.time - last.time > HOUR:
-            self._gaps = [*self._gaps, Gap(last.time, count.time, rises)][-MOST_GAPS:]
+        if count.time - last.time > LONGEST_PAUSE:
+            self._open(Gap(last.time, count.time, rises))
             return None
-        return last.time, {n for n, rise in zip(numbers, rises, strict=True) if rise}
+        if count.time - audited.time < AUDIT_TIME:
+            self._audited = audited
+        else:
+            self._open(Gap(audited.time, count.time, count.since(audited), True))
+        return (last.time, self._having(rises)) if any(rises) else None
+
+    def _having(self, amounts: Sequence[int]) -> set[int]:
+        return set(compress(self._cycles.titles, amounts))
+
+    def _open(self, gap: Gap) -> None:
+        """Keep few, since none is closed while the import is off."""
+        others = [other for other in self._gaps if not other.was_watched]
+        self._gaps = [*others, gap][-MOST_GAPS:]
 
     def _fitting(self, shown: Sequence[tuple[int, set[int]]], now: int) -> Maps:
         between, end = self._cycles.tariffs_between, now + CLOCK_TOLERANCE
@@ -169,7 +192,7 @@ class Inquiry:
             self._first = [clue]
 
     def _is_needed(self, interval: Interval) -> bool:
-        if not self._count or interval.start >= self._count.time:
+        if not self._audited or interval.start >= self._audited.time:
             return bool(self._cycles.counters)
         return any(gap.start <= interval.start < gap.end for gap in self._gaps)
 
@@ -193,8 +216,9 @@ class Inquiry:
         ]
         reigns = reigns_of(cycles, clues)
         if self.is_confirmed:
-            cuts = sorted(time for gap in self._gaps for time in (gap.start, gap.end))
-            self._clues = list(essentials(reigns, cuts))
+            cuts = [time for gap in self._gaps for time in (gap.start, gap.end)]
+            cuts.append(self._audited.time if self._audited else 0)
+            self._clues = list(essentials(reigns, sorted(cuts)))
         names = [clue.name for clue in clues if clue.name]
         # A meter with fewer rates fits a map for hours, but does not follow it.
         has_all_rates = (

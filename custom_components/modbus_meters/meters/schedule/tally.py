@@ -1,4 +1,4 @@
-"""Finds the maps of a time that was not watched, from the profile and the counters.
+"""Finds the maps of a span of time from the profile and the counters.
 
 Each stored interval belongs to one tariff, so the right maps explain the rise of each
 tariff's counter to the Wh. Only a tariff that also ruled outside the intervals at hand
@@ -18,7 +18,7 @@ from .cycles import Cycles, TariffMap
 from .verdict import Clue, midnight
 
 LEAST_MISFIT = 50
-"""The Wh that may be amiss, beside one for each interval, before no map fits."""
+"""Fewer Wh than this are no reason to believe in a change, or that no map fits."""
 
 
 class Interval(NamedTuple):
@@ -35,6 +35,7 @@ class Gap(NamedTuple):
     start: int
     end: int
     rises: Sequence[int]
+    was_watched: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -56,10 +57,6 @@ class _Theory(NamedTuple):
     day: int
     total: _Sum
 
-    @property
-    def is_expected(self) -> bool:
-        return self.old in (self.new, self.new.replaces)
-
 
 def clues_of(cycles: Cycles, gap: Gap, stored: Sequence[Interval]) -> list[Clue]:
     """Return what the intervals, oldest first, show of a gap. It may be nothing."""
@@ -76,19 +73,24 @@ def clues_of(cycles: Cycles, gap: Gap, stored: Sequence[Interval]) -> list[Clue]
         edges.append(min(midnight(cycles.zone, edges[-1], 1), end))
     theories = list(_theories(cycles, edges, inside))
 
-    def within(wh: float, earlier: Set[int] = frozenset()) -> list[_Theory]:
-        return [t for t in theories if _error(rises, t.total, earlier) <= wh]
+    def fitting(free: Set[int], wh: float = rounding) -> list[_Theory]:
+        return [
+            theory
+            for theory in theories
+            if _error(rises, theory.total, free)
+            <= (wh if theory.day else max(wh, LEAST_MISFIT))
+        ]
 
-    earlier = rises.keys() if start < edges[0] else frozenset()
     # The profile of a new meter holds all that it has ever counted.
-    fitting = within(rounding) if not gap.start else []
-    fitting = fitting or within(rounding, earlier)
-    if not fitting and within(LEAST_MISFIT + len(inside), earlier):
+    found = fitting(frozenset()) if start >= edges[0] or not gap.start else []
+    if not found and start < edges[0]:
+        found = fitting(rises.keys())
+    # A profile that only lacks energy shows nothing; other hours move it about.
+    if not found and fitting(rises.keys(), LEAST_MISFIT):
         return []
-    fitting = [theory for theory in fitting if theory.is_expected] or fitting
     clues: list[Clue] = []
     for day in range(len(edges) - 1):
-        fits = frozenset(t.new if day >= t.day else t.old for t in fitting)
+        fits = frozenset(t.new if day >= t.day else t.old for t in found)
         began = max(edges[day], inside[0].start)
         ended = min(edges[day + 1], inside[-1].end)
         if began < ended and len(fits) < len(cycles.maps):
@@ -130,8 +132,8 @@ def _days(
         yield _Sum(energy, frozenset(uncovered))
 
 
-def _error(rises: Mapping[int, int], total: _Sum, earlier: Set[int]) -> int:
+def _error(rises: Mapping[int, int], total: _Sum, free: Set[int]) -> int:
     """Return the most Wh by which a counter is amiss."""
-    free = total.uncovered | earlier
+    free = total.uncovered | free
     rests = {tariff: rise - total.energy[tariff] for tariff, rise in rises.items()}
     return max(-rest if tariff in free else abs(rest) for tariff, rest in rests.items())

@@ -8,7 +8,6 @@ database is on disk, and so runs itself through pytest.
 # mypy: disable-error-code="import-untyped, no-untyped-call, union-attr"
 
 import asyncio
-from collections import deque
 import gc
 import json
 import logging
@@ -22,7 +21,7 @@ from pytest_homeassistant_custom_component import patch_recorder  # noqa: F401
 
 from simulator.families.eredes import Eredes
 from tests.history.bills import BY_TARIFF, amounts, left_out
-from tests.history.books import imported, profile_requests
+from tests.history.books import imported
 from tests.statistics.home import Home
 from tests.warp import real_time
 
@@ -54,7 +53,10 @@ async def time_change(home: Home, title: str, **prices: object) -> None:
         awake_since = real_time()
         return events
 
-    home.meter.requests = deque()
+    # Between two polls, any request would be one for the prices.
+    while home.meter.requests:
+        home.meter.requests.clear()
+        await home.run(5)
     start, cpu = real_time(), time.process_time()
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(selector, "select", timed)
@@ -62,7 +64,7 @@ async def time_change(home: Home, title: str, **prices: object) -> None:
         # Virtual time stands still while any thread has work to do.
         await home.run(3)
     took = (f"{real_time() - start:.1f}", f"{time.process_time() - cpu:.1f}")
-    requests = len(profile_requests(home.meter))
+    requests = len(home.meter.requests)
     print(f"\r{COLUMNS.format(title, *took, round(1000 * stall), requests)}")
 
 
@@ -72,7 +74,6 @@ async def measure_repricing(home: Home) -> None:
     await home.install(meter_with_a_year())
     await home.run(4 * 3600)
     await imported(home)
-    await home.set("history_import", False)
     # What the simulator and the fixtures hold is not Home Assistant's to search.
     gc.collect()
     gc.freeze()

@@ -8,6 +8,7 @@ from homeassistant.setup import async_setup_component
 import pytest
 from pytest_homeassistant_custom_component.common import async_capture_events
 
+from simulator.families.eastron import Eastron
 from simulator.families.eredes import Eredes
 from simulator.families.gavazzi import Gavazzi
 from simulator.families.hager import Hager
@@ -147,6 +148,26 @@ async def test_an_old_reading_of_the_power_is_not_gone_by(rig):
     meter.set_load(drawing(0))
     await until(19)
     assert (rig.value(NET), rig.value(FORECAST)) == (about(0.1, 0.001), about(400, 4))
+
+
+@starting(2026, 12, 21, 10, 13)
+async def test_the_power_stands_in_for_counters_that_are_seldom_read(rig):
+    meter = counting(Hager, 3600)
+    await rig.start(meter, options={"energy_interval": 3600}, enable=KEYS)
+    for minute in (18, 19, 20):
+        await until(minute)
+        assert rig.value(NET) == about(0.060 * (minute - 15), 0.036)
+
+
+@starting(2026, 12, 21, 10, 13)
+@pytest.mark.parametrize(("kwh", "is_fine"), [(90_000, True), (140_000, False)])
+async def test_a_float_counter_outgrows_them(rig, kwh, is_fine):
+    meter = counting(Eastron, 3600)
+    meter.add_energy(1000 * kwh)
+    await rig.start(meter, options=SPARING, enable=KEYS)
+    await until(30, 5)
+    assert rig.value("energy_import") > kwh
+    assert numbers([rig.state(PEAK)]) == is_fine * [about(3600, 32)]
 
 
 @starting(2026, 12, 21, 10, 13)

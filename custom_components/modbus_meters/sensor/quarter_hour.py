@@ -25,6 +25,9 @@ from ..meters.fields import Pace, Quantity
 from ..meters.meter import Meter
 from ..meters.quarter_hour import COARSEST_STEP, KWH
 
+LONGEST_HOLD = 32
+"""Just over the counters' default interval, whose readings then need no others."""
+
 
 def entities(runtime: MeterRuntime) -> Iterator[SensorEntity]:
     """Yield those that a meter's counters are fine enough for."""
@@ -49,6 +52,7 @@ class QuarterHourSensor(MeterEntity, SensorEntity):
     _kind = SensorDeviceClass.POWER
     _places = 0
     _noise = Noise(0)
+    _written_at = 0.0
     _attr_native_value: float | None = None
 
     def __init__(self, runtime: MeterRuntime, channel: int | None) -> None:
@@ -79,14 +83,15 @@ class QuarterHourSensor(MeterEntity, SensorEntity):
     @callback
     def _changed(self, is_news: bool) -> None:
         shown, value = self._attr_native_value, self._value(time.time())
-        if is_news or not (value == shown or self._is_noise(shown, value)):
-            self._attr_native_value = value
+        if is_news or not (value == shown or self._can_wait(shown, value)):
+            self._attr_native_value, self._written_at = value, self.hass.loop.time()
             self.async_write_ha_state()
 
-    def _is_noise(self, shown: float | None, value: float | None) -> bool:
+    def _can_wait(self, shown: float | None, value: float | None) -> bool:
         if shown is None or value is None or records_every_change(self._runtime.entry):
             return False
-        return self._noise.covers(shown, value)
+        is_recent = self.hass.loop.time() - self._written_at < LONGEST_HOLD
+        return is_recent and self._noise.covers(shown, value)
 
 
 class NetSensor(QuarterHourSensor):

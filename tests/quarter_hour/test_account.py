@@ -130,6 +130,13 @@ def test_a_gap_across_midnight_proves_nothing_of_either_month():
     assert (month.peak, month.is_complete) == (400, False)
 
 
+def test_old_months_are_dropped():
+    account = Account(UTC, {})
+    for month in range(12):
+        account.imported.read(Reading(START + month * 31 * 86400, month), 1, MOST_POWER)
+    assert len(account.as_json()["peaks"]) == 3
+
+
 def test_a_counter_that_stands_still_under_load_is_not_believed():
     account, nets = Account(UTC, {}), {}
     for second in range(-30, 400, 5):

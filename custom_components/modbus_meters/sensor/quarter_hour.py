@@ -52,7 +52,6 @@ class QuarterHourSensor(MeterEntity, SensorEntity):
     _kind = SensorDeviceClass.POWER
     _places = 0
     _noise = Noise(0)
-    _written_at = 0.0
     _attr_native_value: float | None = None
 
     def __init__(self, runtime: MeterRuntime, channel: int | None) -> None:
@@ -71,7 +70,7 @@ class QuarterHourSensor(MeterEntity, SensorEntity):
         watch = watch_of(self._runtime, self._channel)
         self._account = watch.account
         self.async_on_remove(watch.async_listen(self._changed))
-        self._attr_native_value = self._value(time.time())
+        self._show(self._value(time.time()))
 
     async def async_update(self) -> None:
         """Read the meter now, for the action that updates an entity."""
@@ -83,9 +82,17 @@ class QuarterHourSensor(MeterEntity, SensorEntity):
     @callback
     def _changed(self, is_news: bool) -> None:
         shown, value = self._attr_native_value, self._value(time.time())
-        if is_news or not (value == shown or self._can_wait(shown, value)):
-            self._attr_native_value, self._written_at = value, self.hass.loop.time()
+        if not is_news and (value == shown or self._can_wait(shown, value)):
+            return
+        written = self._written
+        self._show(value)
+        if self._written != written:
             self.async_write_ha_state()
+
+    def _show(self, value: float | None) -> None:
+        self._attr_native_value = value
+        self._written = (value, self.available, self.extra_state_attributes)
+        self._written_at = self.hass.loop.time()
 
     def _can_wait(self, shown: float | None, value: float | None) -> bool:
         if shown is None or value is None or records_every_change(self._runtime.entry):

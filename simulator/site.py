@@ -111,6 +111,8 @@ REGISTER_MAPS = (
     "eastron:SDM630",
     "eastron:SDM72D-M-v1",
     "eastron:SDM72D-M-v2",
+    "abb:B21",
+    "abb:A43",
 )
 """A model of each supported map. The quirk matrix and the benchmarks take them all."""
 

@@ -1,12 +1,12 @@
-"""Polls all five families over bad lines, and checks every value that results.
+"""Polls every register map over bad lines, and checks every value that results.
 
 Run `python -m benchmarks.soak`. It takes place in virtual time.
 """
 
 import argparse
 import asyncio
-from collections import Counter
-from collections.abc import Awaitable
+from collections import Counter, defaultdict
+from collections.abc import Awaitable, Mapping
 from contextlib import AsyncExitStack
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
@@ -34,16 +34,12 @@ from custom_components.modbus_meters.meters.errors import MeterError
 from custom_components.modbus_meters.meters.fields import Pace
 from custom_components.modbus_meters.meters.poller import Poller
 from custom_components.modbus_meters.meters.registry import FAMILIES
-from simulator.families.eredes import Eredes
-from simulator.families.gavazzi import Gavazzi
-from simulator.families.hager import Hager
-from simulator.families.neris import Neris
-from simulator.families.socomec import Socomec
 from simulator.faults import Fault
 from simulator.line import Line
 from simulator.load import IDLE, HouseholdLoad
 from simulator.meter import Meter
 from simulator.ports import PtyPort, TcpPort
+from simulator.site import new_meter
 from tests.warp import warp
 
 from .soak_audit import PARTIAL, Audit
@@ -62,6 +58,38 @@ MOST_GROWTH = 250_000
 The time stamps in the simulator's bounded logs count, since the clock makes them.
 """
 
+SITES: tuple[dict[str, float], ...] = (
+    {
+        "gavazzi:EM340": 23_456_000,
+        "hager:ECR380D": 1e10,
+        "socomec:E23": 1e9,
+        "neris:MDVH5381-M": 1e11,
+        "eredes:Kaifa": 2**32,
+    },
+    {
+        "gavazzi:EM24": 34_567_000,
+        "eastron:SDM120": 2**13 * 1000,
+        "abb:A43": 2**32 * 10,
+        "eastron:SDM72D-M-v1": 2**16 * 1000,
+    },
+    {
+        "eastron:SDM630": 2**18 * 1000,
+        "gavazzi:EM112": 2**32 / 10,
+        "eastron:SDM230": 2**14 * 1000,
+        "abb:B21": 2**16 * 10,
+    },
+    {
+        "gavazzi:EM540": 2**32,
+        "gavazzi:EM24-E1": 2**16 * 100,
+        "eastron:SDM72D-M-v2": 2**17 * 1000,
+    },
+)
+"""The meters of each run, and the Wh just short of which they start.
+
+Mostly that is where a counter rolls over, carries into another word, or doubles the
+steps of its float.
+"""
+
 
 @dataclass
 class Result:
@@ -73,7 +101,9 @@ class Result:
     counts: Counter[str] = field(default_factory=Counter)
     findings: list[str] = field(default_factory=list)
     imported: float = 0
-    missed_by_partials: dict[str, float] = field(default_factory=dict)
+    missed_by_partials: dict[str, float] = field(
+        default_factory=lambda: defaultdict(float)
+    )
     memory: list[int] = field(default_factory=list)
     """The bytes in use at each checkpoint, if allocations are being traced."""
 
@@ -158,21 +188,17 @@ class _Subject:
             self.audit.findings.append(f"a write that was confirmed did not {what}")
 
 
-def _lines(random: Random) -> list[Line]:
-    """Build the five families, four of them just short of a roll-over."""
-    meters: dict[Meter, float] = {
-        Gavazzi(unit_id=1): 23_456_000,
-        Hager(unit_id=2): 1e10,
-        Socomec(unit_id=3): 1e9,
-        Neris(unit_id=4): 1e11,
-        Eredes(unit_id=1): 2**32,
-    }
-    for meter, end in meters.items():
-        meter.set_load(IDLE)
+def _lines(site: Mapping[str, float], random: Random) -> list[dict[Meter, str]]:
+    """Build the meters of a shared line, and of a HAN port if there is one."""
+    shared: dict[Meter, str] = {}
+    han: dict[Meter, str] = {}
+    for name, end in site.items():
+        line = han if name.startswith("eredes") else shared
+        meter = new_meter(name, unit_id=len(line) + 1, load=IDLE)
         meter.add_energy(end - random.uniform(200, 1500))
         meter.reset_from_keypad()
-    *shared, han = meters
-    return [Line(shared), Line([han])]
+        line[meter] = name
+    return [line for line in (shared, han) if line]
 
 
 async def _connect(line: Line, gateway: bool, stack: AsyncExitStack) -> Scheduler:
@@ -188,10 +214,14 @@ async def _connect(line: Line, gateway: bool, stack: AsyncExitStack) -> Schedule
     return scheduler
 
 
-async def _install(meter: Meter, scheduler: Scheduler, random: Random) -> _Subject:
+async def _install(
+    name: str, meter: Meter, scheduler: Scheduler, random: Random
+) -> _Subject:
     profile = await detection.detect(scheduler, meter.unit_id)
+    if profile.identity.needs_model:
+        profile = profile.named(name.partition(":")[2])
     family = FAMILIES[profile.identity.family]
-    audit = Audit(meter)
+    audit = Audit(name, meter)
     registers = family.registers(scheduler, meter.unit_id)
     poller = Poller(family(profile, ZONE), registers, {}, audit)
     subject = _Subject(audit, poller, Random(random.random()))
@@ -210,7 +240,9 @@ def _memory() -> int:
     )
 
 
-async def soak(exchanges: int, seed: int, rate: float) -> Result:
+async def soak(
+    site: Mapping[str, float], exchanges: int, seed: int, rate: float
+) -> Result:
     """Run until some exchanges are done. The loop's time has to be warped."""
     random = Random(seed)
     result = Result()
@@ -218,10 +250,11 @@ async def soak(exchanges: int, seed: int, rate: float) -> Result:
     subjects = []
     async with AsyncExitStack() as stack, asyncio.TaskGroup() as tasks:
         for gateway in (False, True):
-            for line in _lines(random):
+            for meters in _lines(site, random):
+                lines.append(line := Line(meters))
                 scheduler = await _connect(line, gateway, stack)
-                subjects += [await _install(m, scheduler, random) for m in line.meters]
-                lines.append(line)
+                for meter, name in meters.items():
+                    subjects.append(await _install(name, meter, scheduler, random))
         for line in lines:
             line.exchange_count = 0
             line.set_fault_rate(rate, random.randrange(2**32))
@@ -255,42 +288,52 @@ def _add_up(result: Result, audits: list[Audit]) -> None:
     for audit in audits:
         imported, missed = audit.close_books()
         result.imported += imported
-        family = audit.poller.meter.family
-        result.missed_by_partials[family] = missed + result.missed_by_partials.get(
-            family, 0
-        )
+        result.missed_by_partials[audit.name] += missed
         result.counts += audit.counts
         result.findings += audit.findings
     if result.memory and (growth := result.memory[-1] - result.memory[2]) > MOST_GROWTH:
         result.findings.append(f"memory grew by {growth} bytes")
 
 
-async def _run(exchanges: int, seed: int, rate: float) -> Result:
+async def _run(
+    site: Mapping[str, float], exchanges: int, seed: int, rate: float
+) -> Result:
     with warp(asyncio.get_running_loop(), START):
-        return await soak(exchanges, seed, rate)
+        return await soak(site, exchanges, seed, rate)
+
+
+def _print(result: Result) -> None:
+    print(f"{result.exchanges} exchanges in {result.hours:.1f} simulated hours")
+    print(f"{result.faults.total()} faults of {len(result.faults)} kinds")
+    for name, number in sorted(result.counts.items()):
+        print(f"{name.replace('_', ' ')}: {number}")
+    print(f"imported: {result.imported:.3f} kWh")
+    for name, missed in result.missed_by_partials.items():
+        print(f"missed by partial counters, {name}: {missed:.3f} kWh")
+    print("memory in kB:", *(size // 1000 for size in result.memory))
+    print(f"findings: {len(result.findings)}", *result.findings[:20], sep="\n  ")
 
 
 def main() -> int:
     """Run the soak, print its figures, and fail if anything was false."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--exchanges", type=int, default=100_000)
+    parser.add_argument("--exchanges", type=int, default=100_000, help="for each site")
+    parser.add_argument(
+        "--site", type=int, choices=range(1, len(SITES) + 1), help="default: all"
+    )
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--rate", type=float, default=0.2, help="share of faults")
     options = parser.parse_args()
     if options.exchanges < 1 or not 0 <= options.rate <= 1:
         parser.error("--exchanges must be at least 1, and --rate from 0 to 1")
     tracemalloc.start()
-    result = asyncio.run(_run(options.exchanges, options.seed, options.rate))
-    print(f"{result.exchanges} exchanges in {result.hours:.1f} simulated hours")
-    print(f"{result.faults.total()} faults of {len(result.faults)} kinds")
-    for name, number in sorted(result.counts.items()):
-        print(f"{name.replace('_', ' ')}: {number}")
-    print(f"imported: {result.imported:.3f} kWh")
-    for family, missed in result.missed_by_partials.items():
-        print(f"missed by partial counters, {family}: {missed:.3f} kWh")
-    print("memory in kB:", *(size // 1000 for size in result.memory))
-    print(f"findings: {len(result.findings)}", *result.findings[:20], sep="\n  ")
-    return bool(result.findings)
+    findings = 0
+    for site in [SITES[options.site - 1]] if options.site else SITES:
+        print(f"\n{', '.join(site)}", flush=True)
+        result = asyncio.run(_run(site, options.exchanges, options.seed, options.rate))
+        _print(result)
+        findings += len(result.findings)
+    return bool(findings)
 
 
 if __name__ == "__main__":

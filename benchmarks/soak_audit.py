@@ -19,6 +19,7 @@ from custom_components.modbus_meters.meters.fields import (
 )
 from custom_components.modbus_meters.meters.poller import Health, Poller
 from simulator.counters import Flow
+from simulator.families.eastron import Eastron
 from simulator.meter import Meter
 
 LIVE_AGE = 10.0
@@ -43,7 +44,8 @@ class Audit:
 
     poller: Poller
 
-    def __init__(self, meter: Meter) -> None:
+    def __init__(self, name: str, meter: Meter) -> None:
+        self.name = name
         self.meter = meter
         self.counts = Counter[str]()
         self.findings: list[str] = []
@@ -52,6 +54,7 @@ class Audit:
         self._answers = deque[_Answer]()
         self._last: dict[Field, float] = {}
         self._booked = dict[Field, float]()
+        self._resets = 0
         self._start = meter.truth.total(Flow.IMPORT)
         self._handle = meter.handle
         meter.handle = self._overhear  # type: ignore[method-assign]
@@ -95,7 +98,9 @@ class Audit:
         for field in self.poller.guard.witnesses:
             true = self._truth(TOTALS[field.quantity.key])
             shown = self.poller.values.get(field)
-            if shown is None or abs(shown - true) > field.source.step + 1e-4:
+            if shown is None or abs(shown - true) > field.source.step + self._slack(
+                true
+            ):
                 self._report(f"{field.quantity.ref} ends at {shown}, not {true}")
         imported = self._truth(Flow.IMPORT) - self._start / 1000
         partials = [f for f in self._booked if f.quantity.name == PARTIAL]
@@ -103,7 +108,7 @@ class Audit:
         if not partials:
             return imported, 0.0
         missed = imported - sum(self._booked[field] for field in partials)
-        if missed < -1e-4:
+        if missed < -self._slack(imported) * (1 + self._resets):
             self._report(f"the partial counters booked {-missed} kWh too much")
         return imported, missed
 
@@ -111,6 +116,7 @@ class Audit:
         reply = self._handle(request)
         if reply and reply[0] in (3, 4):
             start, count = struct.unpack_from(">HH", request, 1)
+            start = self.poller.meter.locate(reply[0], start)
             now = time.time()
             self._answers.append(_Answer(now, range(start, start + count), reply[2:]))
             while self._answers[0].time < now - STEADY_AGE:
@@ -144,17 +150,25 @@ class Audit:
         self._last[field] = value
         if value < last and quantity.kind is Kind.LIFETIME:
             self._report(f"{quantity.ref} fell from {last} to {value}")
-        if quantity.key in TOTALS and value > self._truth(TOTALS[quantity.key]) + 1e-4:
+        flow = TOTALS.get(quantity.key)
+        if flow and value > self._truth(flow) + self._slack(value):
             self._report(f"{quantity.ref} is ahead of the truth at {value}")
         if quantity.kind is Kind.RESETTABLE:
+            self._resets += value < last
             rise = value if value < last else value - last
             self._booked[field] = self._booked.get(field, 0) + rise
+
+    def _slack(self, energy: float) -> float:
+        """Return the kWh by which a true counter may lead: a float rounds both ways."""
+        if not isinstance(self.meter, Eastron):
+            return 1e-4
+        return 0.0006 + math.ulp(energy) * 2**28
 
     def _truth(self, flow: Flow) -> float:
         return self.meter.truth.total(flow) / 1000
 
     def _report(self, finding: str) -> None:
-        self.findings.append(f"{self.poller.meter.family}: {finding}")
+        self.findings.append(f"{self.name}: {finding}")
 
 
 def _decodings(field: Field, choices: list[Any]) -> Iterator[Any]:

@@ -10,7 +10,7 @@ import time
 
 from .report import run, table
 
-PARTS = ("refresh", "saturated", "dead", "hub", "cpu", "scale")
+PARTS = ("refresh", "maps", "saturated", "dead", "hub", "cpu", "scale")
 
 
 def main() -> None:

@@ -7,6 +7,7 @@ from itertools import pairwise
 from statistics import median
 import time
 
+from homeassistant.core import HomeAssistant
 from homeassistant.helpers import entity_registry as er
 from modbus_connection import ModbusSerialParams
 from modbus_connection.model import ManualComponent
@@ -14,6 +15,7 @@ from modbus_connection.model.fields import RawField
 from modbus_connection.tmodbus import ModbusConnection
 
 from custom_components.modbus_meters.bus.planner import ReadRules
+from custom_components.modbus_meters.coordinator import HubEntry
 from custom_components.modbus_meters.hub.runtime import MeterRuntime
 from custom_components.modbus_meters.meters.fields import Pace
 from simulator.line import Exchange
@@ -80,20 +82,25 @@ async def _ours(line: Wires, family: str) -> tuple[_Case, _Case]:
         )
         await first_polls(entry)
         everyday = await _our_case(line, meters(entry)[1], "default")
-        for field in meters(entry)[1].meter.readings:
-            if field.quantity.pace is Pace.LIVE and (
-                sensor := entity_id(meters(entry)[1], field)
-            ):
-                er.async_get(hass).async_update_entity(sensor, disabled_by=None)
-        await hass.config_entries.async_reload(entry.entry_id)
-        await first_polls(entry)
+        await enable_live_values(hass, entry)
         everything = await _our_case(line, meters(entry)[1], "all")
         await hass.config_entries.async_unload(entry.entry_id)
     return everyday, everything
 
 
-async def _our_case(line: Wires, runtime: MeterRuntime, entities: str) -> _Case:
-    seconds = await _flat_out(line, lambda: runtime.async_poll(Pace.LIVE))
+async def enable_live_values(hass: HomeAssistant, entry: HubEntry) -> None:
+    """Enable all those of a hub's first meter, and wait until it runs again."""
+    for field in meters(entry)[1].meter.readings:
+        if field.quantity.pace is Pace.LIVE and (
+            sensor := entity_id(meters(entry)[1], field)
+        ):
+            er.async_get(hass).async_update_entity(sensor, disabled_by=None)
+    await hass.config_entries.async_reload(entry.entry_id)
+    await first_polls(entry)
+
+
+def live_spans(runtime: MeterRuntime) -> list[range]:
+    """Return the addresses of each value that a live poll needs, in their order."""
     spans = {
         span.addresses
         for fields in requests(runtime, Pace.LIVE).values()
@@ -101,8 +108,12 @@ async def _our_case(line: Wires, runtime: MeterRuntime, entities: str) -> _Case:
         for span in field.source.spans
         if any(span.address in run for run in field.source.runs)
     }
-    wanted = sorted(spans, key=lambda span: (span.start, span.stop))
-    meter = runtime.meter
+    return sorted(spans, key=lambda span: (span.start, span.stop))
+
+
+async def _our_case(line: Wires, runtime: MeterRuntime, entities: str) -> _Case:
+    seconds = await _flat_out(line, lambda: runtime.async_poll(Pace.LIVE))
+    meter, wanted = runtime.meter, live_spans(runtime)
     least = floor(build_meter(meter.family), meter.read_function, wanted)
     return _Case(meter.family, entities, wanted, meter.rules, least, seconds)
 
@@ -147,7 +158,7 @@ async def _core(line: Wires, case: _Case, wait_ms: int) -> float:
             log += line.take_logs()[0]
     # Its last request may still be answered.
     await asyncio.sleep(0.2)
-    return _period(log)
+    return period(log)
 
 
 async def _flat_out(line: Wires, refresh: Callable[[], Awaitable[object]]) -> float:
@@ -157,10 +168,10 @@ async def _flat_out(line: Wires, refresh: Callable[[], Awaitable[object]]) -> fl
     while done < FEWEST_REFRESHES or time.monotonic() < end:
         await refresh()
         done += 1
-    return _period(line.take_logs()[0])
+    return period(line.take_logs()[0])
 
 
-def _period(log: Sequence[Exchange]) -> float:
+def period(log: Sequence[Exchange]) -> float:
     """Return the median time from one refresh's first byte to the next one's."""
     if not all(map(is_useful, log)):
         raise LineError("a request was refused or not answered")

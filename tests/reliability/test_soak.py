@@ -2,13 +2,19 @@
 
 import pytest
 
-from benchmarks.soak import START, soak
+from benchmarks.soak import SITES, START, soak
 from simulator.faults import Fault
+from simulator.site import REGISTER_MAPS
+
+
+def test_every_register_map_takes_part():
+    assert {name for site in SITES for name in site} == set(REGISTER_MAPS)
 
 
 @pytest.mark.parametrize("warp", [START], indirect=True)
-async def test_a_short_soak(warp, socket_enabled):
-    result = await soak(exchanges=3000, seed=1, rate=0.2)
+@pytest.mark.parametrize("site", SITES, ids=" ".join)
+async def test_a_short_soak(warp, socket_enabled, site):
+    result = await soak(site, exchanges=3000, seed=1, rate=0.2)
     assert result.findings == []
     assert set(result.faults) == set(Fault)
     assert result.imported > 1

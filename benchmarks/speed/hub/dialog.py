@@ -18,9 +18,16 @@ class DialogError(Exception):
 
 
 async def add_meters(
-    hass: HomeAssistant, hub: ConfigEntry, step: str, **typed: Any
+    hass: HomeAssistant,
+    hub: ConfigEntry,
+    step: str,
+    model: str | None = None,
+    **typed: Any,
 ) -> None:
-    """Submit the form `scan` or `manual`, and each later one as it is offered."""
+    """Submit the form `scan` or `manual`, and each later one as it is offered.
+
+    `model` is the answer for a meter that cannot tell its own.
+    """
     flows = hass.config_entries.subentries
     handler = (hub.entry_id, SUBENTRY_METER)
     menu = await flows.async_init(handler, context={"source": SOURCE_USER})
@@ -33,5 +40,7 @@ async def add_meters(
             result = await flows.async_configure(flow_id)
         elif errors := result.get("errors"):
             raise DialogError(errors)
+        elif result["step_id"] == "name_model":
+            result = await flows.async_configure(flow_id, {"model": model})
         else:
             result = await flows.async_configure(flow_id, {})

@@ -11,7 +11,7 @@ from simulator import replay
 from simulator.families.abb import Abb
 from simulator.families.eastron import Eastron
 from simulator.families.eredes import Eredes
-from simulator.families.gavazzi import Em24, Em100, Em500, Gavazzi
+from simulator.families.gavazzi import Em24, Em24Ethernet, Em100, Em500, Gavazzi
 from simulator.families.hager import Hager
 from simulator.families.neris import Neris
 from simulator.families.socomec import Socomec
@@ -218,10 +218,12 @@ def states(rig, meter):
         [Eastron, lambda: Eastron("SDM72D-M-v2", serial="22", unit_id=2)],
         [Abb, lambda: Abb("B21", serial="22", steel=True, unit_id=2)],
         [Em500, lambda: Em100(unit_id=2), lambda: Em24(serial=None, unit_id=3)],
+        [lambda: Eastron("SDM120"), lambda: Eastron("SDM72D-M-v1", unit_id=2)],
+        [Em24Ethernet, lambda: Em24(72, unit_id=2), lambda: Abb("A44", unit_id=3)],
     ],
     ids=[
         *("gavazzi", "hager", "socomec", "neris", "eredes", "eredes partly denied"),
-        *("eastron", "abb", "other gavazzis"),
+        *("eastron", "abb", "other gavazzis", "other eastrons", "em24 and a44"),
     ],
 )
 async def test_a_replayed_file_gives_the_same(hass, rig, download, tmp_path, builds):

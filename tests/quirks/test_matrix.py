@@ -32,6 +32,7 @@ NAMING = {
 }
 """Where the model stands, if not with the maker. Without it nothing can be read."""
 DECIDING = {
+    "abb": {0x5174},  # tariffs
     "eastron": {0x0056},  # demand
     "eredes": {0x0009, 0x006E},  # edition, other phases
     "hager": {0xB062, 0xB070, 0xB074, 0xC010, 0xC012},  # reactive, ARN, overflows
@@ -192,7 +193,7 @@ def judge(sound, quirk, addresses, values):
     is_only_way = isinstance(quirk, Lacking) or len(sound.spans_in(addresses)) == 1
     if quirk.reaction is Reaction.ZEROS and is_only_way:
         # Nothing tells a register that holds zero from one that only says so.
-        false -= touched
+        false -= touched | {k for k in false - sound.values.keys() if values[k] == 0}
     if quirk.reaction is Reaction.ONES:
         false -= touched & MINUS_ONE.get(sound.name, set())
     lost = sound.lost_among(values) - may_lose

@@ -80,7 +80,7 @@ class Fillers:
             return bool(value) and not raw.get(spans[-1], b"\0").strip(b"\xff")
         return (
             bool(self._unset)
-            and kind in (Kind.MEASUREMENT, Kind.OPTION)
+            and kind in (Kind.MEASUREMENT, Kind.BALANCE, Kind.OPTION)
             and value not in (0, UNAVAILABLE)
             and any(
                 span.address in run and span.addresses.stop <= run.stop

@@ -62,6 +62,6 @@ MODELS = {
     355: Model("EM331", AV5),
 }
 
-FOREIGN_CODES = frozenset({338, 348, *range(71, 74), *range(100, 122)})
+FOREIGN_CODES = frozenset({338, 348})
 """Products that answer at the same addresses with other quantities."""
 FOREIGN = Model("Another Carlo Gavazzi product")

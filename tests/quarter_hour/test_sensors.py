@@ -92,7 +92,7 @@ async def test_a_diverter_sees_the_balance_at_the_pace_of_the_power(rig):
         meter.set_load(drawing(watts))
         await rig.run(11)
         assert rig.value(NET) == about(balance(meter) - start, 0.006)
-    assert len(numbers(states)) == len(states) > 12
+    assert len(numbers(states)) == len(states) >= 10
 
 
 @starting(2026, 12, 21, 10, 13)

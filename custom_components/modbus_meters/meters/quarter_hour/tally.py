@@ -48,6 +48,7 @@ class Tally:
         """The counter at the boundary before the last reading."""
         self._recent: deque[Reading] = deque()
         """The readings that give its rate; none while it is not believed."""
+        self._step = 0.0
         self._ended = ended
 
     @property
@@ -86,7 +87,7 @@ class Tally:
             self._ended(Stretch(quarter, quarter, 0, most_power))
         elif last.time < quarter:
             self._cross(last, reading, most_power)
-        self._last = reading
+        self._last, self._step = reading, step
         self._recent.append(reading)
         recent = self._recent
         while len(recent) > 1 and recent[1].time <= reading.time - TREND_TIMES[1]:
@@ -120,11 +121,14 @@ class Tally:
 
     def unexplained_rate(self) -> float:
         """Return the part of that which the live power has not shown."""
-        if (rate := self.rate()) is None:
+        if self.rate() is None:
             return 0
-        start, end = self._recent[0].time, self._recent[-1].time
-        flowed = self.flow.energy(start, end)
-        return 0 if flowed is None else max(rate - flowed * HOUR / (end - start), 0)
+        first, last = self._recent[0], self._recent[-1]
+        if (flowed := self.flow.energy(first.time, last.time)) is None:
+            return 0
+        more = last.energy - first.energy - flowed
+        is_rounding = more <= 1.5 * self._step
+        return 0 if is_rounding else more * HOUR / (last.time - first.time)
 
     def _is_behind(self, last: Reading, reading: Reading, step: float) -> bool:
         """Return whether the counter stands still, though the power should move it."""

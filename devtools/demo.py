@@ -33,6 +33,11 @@ async def set_up_house(client: Client, endpoints: list[Json]) -> None:
         spec: {"name": name, "family": spec.family}
         for spec, name in house.NAMES.items()
     }
+    # A meter that is only listened to cannot be asked for its model.
+    fields[house.GARAGE] = {
+        "name": house.NAMES[house.GARAGE],
+        "model": house.GARAGE.model,
+    }
     meters: dict[MeterSpec, AddedMeter] = {}
     async with asyncio.TaskGroup() as hubs:
         adding = [hubs.create_task(add_hub(client, e, fields)) for e in endpoints]

@@ -6,7 +6,8 @@ from functools import partial
 from pathlib import Path
 
 from simulator.load import HouseholdLoad, Load, Phase, Sample
-from simulator.site import MeterSpec, Site
+from simulator.masters import MASTERS, Master
+from simulator.site import MAIN_LINE, MeterSpec, Site
 
 from .client import Json
 
@@ -18,6 +19,8 @@ SOLAR = MeterSpec("neris", "MDVH5381-M", 5)
 HEAT_PUMP = MeterSpec("gavazzi", "EM340", 1)
 KITCHEN = MeterSpec("hager", "ECR380D", 2)
 WORKSHOP = MeterSpec("socomec", "E23", 3)
+GARAGE = MeterSpec("gavazzi", "EM340", 6)
+"""A wallbox polls it, so Home Assistant only listens."""
 
 NAMES = {
     HEAT_PUMP: "Heat pump",
@@ -26,12 +29,14 @@ NAMES = {
     GRID: "Grid",
     SOLAR: "Solar panels",
     UTILITY: "Utility meter",
+    GARAGE: "Garage",
 }
 HUB_NAMES = {
     HEAT_PUMP: "Distribution board",
     UTILITY: "HAN port",
     GRID: "Grid gateway",
     SOLAR: "Solar gateway",
+    GARAGE: "Wallbox line",
 }
 """Each under one of its meters."""
 PRICES = {"import_price": 0.21, "export_price": 0.06}
@@ -40,7 +45,7 @@ CIRCUITS = {
     KITCHEN: HouseholdLoad(seed=2, scale=0.25),
     WORKSHOP: HouseholdLoad(seed=3, scale=0.1),
 }
-_UNMETERED = HouseholdLoad(seed=4, scale=0.3)
+GARAGE_LOAD = HouseholdLoad(seed=4, scale=0.3)
 _PANELS = HouseholdLoad(seed=5, scale=0, solar_peak=900)
 _WAKING_POWER = 30.0
 _STANDBY_POWER = 8.0
@@ -62,7 +67,7 @@ def inverter(now: float) -> Sample:
 def grid(now: float) -> Sample:
     """Return what the house takes from the grid."""
     fed = inverter(now)
-    used = [load(now).phases for load in (*CIRCUITS.values(), _UNMETERED)]
+    used = [load(now).phases for load in (*CIRCUITS.values(), GARAGE_LOAD)]
     phases = tuple(
         Phase(
             source.voltage,
@@ -75,7 +80,7 @@ def grid(now: float) -> Sample:
 
 
 class House:
-    """Two serial lines and two gateways, with some weeks in the meters' memory."""
+    """Three serial lines and two gateways, with some weeks in the meters' memory."""
 
     def __init__(self) -> None:
         loads: dict[MeterSpec, Load] = {
@@ -88,6 +93,7 @@ class House:
         self._wired = site([*CIRCUITS, UTILITY])
         # With a fast line each, the dashboard's two meters are read out at once.
         self._remote = [site([spec], baudrate=38400) for spec in (GRID, SOLAR)]
+        self._polled = Site([GARAGE], loads={GARAGE: GARAGE_LOAD})
 
     @asynccontextmanager
     async def serve(self, folder: Path) -> AsyncIterator[list[Json]]:
@@ -97,4 +103,8 @@ class House:
             endpoints = []
             for server in (self._wired.serve(folder=folder), *servers):
                 endpoints += await stack.enter_async_context(server)
-            yield endpoints
+            [polled] = await stack.enter_async_context(self._polled.serve())
+            line = self._polled.lines[MAIN_LINE]
+            wallbox = Master(line, MASTERS["wallbox"], unit_id=GARAGE.unit_id)
+            await stack.enter_async_context(wallbox)
+            yield [*endpoints, polled | {"listen_only": True}]

@@ -38,6 +38,8 @@ async def add_hub(
     kind, keys = "network", ["host", "port", "framing"]
     if "device" in endpoint:
         kind, keys = "serial", ["device", "baudrate", "parity", "stopbits"]
+    if "listen_only" in endpoint:
+        keys.append("listen_only")
     flow = await client.request("POST", HUB_FLOWS, json={"handler": DOMAIN})
     hub = await client.continue_flow(
         f"{HUB_FLOWS}/{flow['flow_id']}",

@@ -127,6 +127,10 @@ async def test_it_serves_a_full_dashboard_until_ctrl_c(start):
             assert await sums_of_a_day(client, money, day) == pytest.approx(
                 [*due], abs=0.005
             )
+        garage = await client.state("sensor.garage_power")
+        now = datetime.now(UTC).timestamp()
+        watts = [house.GARAGE_LOAD(now - ago).total.active for ago in range(120)]
+        assert min(watts) - 1 < float(garage["state"]) < max(watts) + 1
         hubs = await client.command("config_entries/get", domain=DOMAIN)
     assert {hub["title"] for hub in hubs} == {*house.HUB_NAMES.values()}
     assert {hub["title"] for hub in hubs} < {device["name"] for device in devices}

@@ -9,7 +9,6 @@ database is on disk, and so runs itself through pytest.
 
 import asyncio
 import gc
-import json
 import logging
 import sys
 import time
@@ -85,12 +84,10 @@ async def measure_repricing(home: Home) -> None:
 
     assert len(await amounts(home, "energy_export_net_cost")) >= YEAR // 4 - 1
     assert left_out(home)[1] == 0
-    files = [json.dumps(file) for key, file in home.files.items() if "eredes" in key]
-    print(f"\r{len(files)} files of intervals: {len(''.join(files)) // 1024} KiB")
 
 
 if __name__ == "__main__":
-    logging.disable(logging.WARNING)
+    logging.basicConfig(handlers=[logging.NullHandler()], force=True)
     print(COLUMNS.format(*HEADINGS))
     sys.exit(
         pytest.main(

@@ -8,7 +8,7 @@ import pytest
 from simulator.families.neris import Quantity
 from tests.schedule.meters import neris, period
 
-from .bills import LISBON, amounts, exactly, hour_of, left_out
+from .bills import LISBON, amounts, exactly, hour_of, import_as_first_release, left_out
 from .books import DAY, HOUR, SOLAR_HOME, booked, imported, start, starting
 from .test_em341 import em341, skip
 
@@ -100,3 +100,18 @@ async def test_a_tariff_that_an_em341_logs_itself_is_not_worked_out(site, warp):
         -4:
     ]
     assert [*days.values()][-4:] == pytest.approx(logged, abs=1)
+
+
+@FRIDAY_NIGHT
+async def test_an_em341s_row_of_the_first_release_stands_for_its_day(site):
+    await start(site, em341(0))
+    monday, tuesday = (
+        datetime(2025, 6, day, 23, tzinfo=LISBON).timestamp() for day in (2, 3)
+    )
+    name = f"{site.subentry().unique_id}_energy_import"
+    import_as_first_release(site.hass, name, {monday: 9000, tuesday: 7000})
+
+    await site.action("set_prices", import_price=0.2, valid_from="2025-06-02 12:00")
+
+    assert await amounts(site) == exactly({tuesday: 1.4})
+    assert left_out(site) == (2, 1)

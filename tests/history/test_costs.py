@@ -186,7 +186,8 @@ async def test_a_map_that_the_meter_soon_contradicts_is_taken_back(site):
 
     assert not await amounts(site)
     assert not await booked(site, "energy_import_t3")
-    assert (hours := await booked(site)) == true_hours(entries)
+    hours = await booked(site)
+    assert hours == true_hours(entries)
     sold = bill(entries, 0.05, "energy_export")
     assert await amounts(site, "energy_export_cost") == sold
     count = sum(e.imported > 0 and hour_of(e) in hours for e in entries)

@@ -9,6 +9,8 @@ from tests.integration.dialog import Dialog
 from tests.reliability.conftest import CALM, FAMILIES, repairs, used, watch
 
 SERIAL_ROWS = {
+    "Abb": range(0x8900, 0x8902),
+    "Eastron": range(0xFC00, 0xFC02),
     "Gavazzi": range(0x5000, 0x5007),
     "Hager": range(0x1064, 0x1074),
     "Socomec": range(0xC358, 0xC35D),

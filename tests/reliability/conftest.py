@@ -15,6 +15,8 @@ import pytest
 
 from custom_components.modbus_meters.const import DOMAIN
 from simulator.counters import Flow
+from simulator.families.abb import Abb
+from simulator.families.eastron import Eastron
 from simulator.families.eredes import Eredes
 from simulator.families.gavazzi import Gavazzi
 from simulator.families.hager import Hager
@@ -22,7 +24,7 @@ from simulator.families.neris import Neris
 from simulator.families.socomec import Socomec
 from simulator.load import IDLE, SteadyLoad
 
-FAMILIES = (Gavazzi, Hager, Socomec, Neris, Eredes)
+FAMILIES = (Gavazzi, Hager, Socomec, Neris, Eredes, Eastron, Abb)
 CALM = {"scan_interval": 30, "energy_interval": 30}
 """Options under which long stretches of time cost little."""
 

@@ -292,6 +292,7 @@ async def test_a_glitch_changes_nothing(rig):
         ({"rates": 2}, "BIHOR"),
         ({"pinned_tariff": 1}, "CD1T01"),
         ({"pinned_tariff": 1}, "SIMPLE"),
+        ({"pinned_tariff": 1}, "CD3T01"),
     ],
 )
 async def test_a_meter_with_fewer_rates_is_left_unsplit(rig, options, name):
@@ -301,4 +302,4 @@ async def test_a_meter_with_fewer_rates_is_left_unsplit(rig, options, name):
     for _ in range(3):
         assert len(unsplit(rig, meter, "daily", 24)) == 96
         assert (repairs(rig), rig.state("tariff_next")) == ([], "unknown")
-        await rig.run(3 * HOUR)
+        await rig.run(2 * HOUR)

@@ -231,4 +231,6 @@ class Inquiry:
             bool(self.beliefs and self.is_confirmed)
             and not self.beliefs[-1].maps
             and not self._is_other_kind(names[-1] if names else None)
+            # Whatever its name says, one that never left tariff 1 has a single rate.
+            and self._counted != {min(cycles.titles)}
         )

@@ -81,7 +81,7 @@ class HubCoordinator(DataUpdateCoordinator[LineStatus]):
 
     @override
     async def _async_update_data(self) -> LineStatus:
-        for index, runtime in enumerate(self.meters.values()):
+        for index, runtime in enumerate(list(self.meters.values())):
             runtime.async_request_poll(p for p in Pace if self._is_due(p, index))
         self._ticks += 1
         now, busy = self.hass.loop.time(), self.scheduler.busy_time

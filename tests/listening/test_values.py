@@ -30,6 +30,14 @@ THREE_PHASES = VOLTAGES | CURRENTS | POWERS | TOTALS
 ONE_PHASE = {"voltage_l1": 230.1, "current_l1": 5.432, "power_l1": 1200}
 
 
+def by_phase(direction):
+    total = TOTALS[f"energy_{direction}"]
+    return {f"energy_{direction}_l{n}": total / 3 for n in (1, 2, 3)}
+
+
+VICTRON = THREE_PHASES | by_phase("import") | {"frequency": 50.1}
+
+
 def near(values):
     """Counters go on while the test runs."""
     return {
@@ -46,8 +54,8 @@ def also(routine, *asks):
     ("master", "values"),
     [
         ("wallbox", THREE_PHASES),
-        ("victron", THREE_PHASES | {"frequency": 50.1, "energy_import_t1": 10909.3}),
-        ("victron-em24", THREE_PHASES | {"frequency": 50.1}),
+        ("victron", VICTRON | by_phase("export") | {"energy_import_t1": 10909.3}),
+        ("victron-em24", VICTRON),
         ("solax", {"power": 1200} | TOTALS),
     ],
 )
@@ -63,7 +71,7 @@ async def test_the_phase_stands_in_where_no_total_is_read(scene):
     # Its read of the frequency is padded, and so takes in the total import.
     assert set(scene.shown()) == {
         *ONE_PHASE,
-        *("frequency", "energy_import", "energy_export_l1"),
+        *("frequency", "energy_import", "energy_import_l1", "energy_export_l1"),
     }
     assert {key: scene.rig.value(key) for key in ONE_PHASE} == near(ONE_PHASE)
 
@@ -181,10 +189,11 @@ async def test_a_serial_number_is_taken_and_another_stops_the_values(scene):
     rig = (await scene.start()).rig
     meter_id = rig.subentry().unique_id
     assert rig.device().serial_number is None
+    power = watch(rig, "power")
     await scene.master.restart()
     await rig.run(30)
     assert rig.device().serial_number == "241560W"
-    assert (rig.subentry().unique_id, rig.value("power")) == (meter_id, 4400)
+    assert (rig.subentry().unique_id, rig.value("power"), power) == (meter_id, 4400, [])
 
     await scene.master.stop()
     rig.line.meters[:] = [other := Gavazzi(341, serial="999999X")]

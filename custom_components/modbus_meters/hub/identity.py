@@ -15,7 +15,7 @@ from ..meters.meter import Identity, Profile
 from ..meters.overheard.fit import ASSUMED
 from ..meters.overheard.follower import Follower
 from ..meters.probing import Probing
-from .entry_data import find_twin, meter_data
+from .entry_data import find_twin
 from .runtime import MeterRuntime
 
 _LOGGER = logging.getLogger(__name__)
@@ -59,7 +59,7 @@ def _store_overheard(runtime: MeterRuntime, follower: Follower) -> None:
     known, heard = runtime.meter.profile, follower.identity
     unit_id = follower.registers.unit.unit_id
     if heard != known.identity and not _has_twin(runtime, unit_id, heard):
-        _store(runtime, unit_id, Profile(heard, known.features))
+        runtime.async_store(Profile(heard, known.features), restart=False)
 
 
 async def _async_check(runtime: MeterRuntime) -> None:
@@ -83,17 +83,10 @@ async def _async_update(runtime: MeterRuntime) -> None:
         profile = Profile(found, meter.profile.features)
     else:
         return
-    _store(runtime, unit.unit_id, profile)
+    runtime.async_store(profile)
 
 
 def _has_twin(runtime: MeterRuntime, unit_id: int, identity: Identity) -> bool:
     return identity.has_serial and bool(
         find_twin(runtime.hass, runtime.entry, unit_id, identity, but=runtime.subentry)
     )
-
-
-def _store(runtime: MeterRuntime, unit_id: int, profile: Profile) -> None:
-    if not runtime.is_removed and not runtime.is_outdated:
-        entry, subentry = runtime.entry, runtime.subentry
-        data = subentry.data | meter_data(unit_id, profile)
-        runtime.hass.config_entries.async_update_subentry(entry, subentry, data=data)

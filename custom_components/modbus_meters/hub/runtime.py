@@ -5,6 +5,7 @@ from collections import defaultdict, deque
 from collections.abc import Awaitable, Callable, Collection, Iterable
 from contextlib import AsyncExitStack
 import logging
+from types import MappingProxyType
 
 from homeassistant.config_entries import ConfigEntry, ConfigSubentry
 from homeassistant.core import CALLBACK_TYPE, HomeAssistant, callback
@@ -16,10 +17,11 @@ from ..const import CONF_UNIT_ID, DOMAIN
 from ..lines.listening_link import earshot_of
 from ..meters.commands import Commands
 from ..meters.fields import Field, Pace, Quantity
+from ..meters.meter import Profile
 from ..meters.overheard.follower import Follower, Hearsay
 from ..meters.poller import Health, Poller
 from ..meters.registry import FAMILIES
-from .entry_data import stored_profile
+from .entry_data import meter_data, stored_profile
 from .store import HubStore
 
 _LOGGER = logging.getLogger(__name__)
@@ -106,6 +108,18 @@ class MeterRuntime:
         """Return the mean seconds between the latest polls of the live values."""
         times = self._refreshes
         return (times[-1] - times[0]) / (len(times) - 1) if len(times) > 1 else None
+
+    @callback
+    def async_store(self, profile: Profile, *, restart: bool = True) -> None:
+        """Store what has been learnt of the meter, unless the user was quicker."""
+        if self.is_removed or self.is_outdated:
+            return
+        data = self._stored | meter_data(self._stored[CONF_UNIT_ID], profile)
+        if not restart:
+            self._stored, self.meter.profile = MappingProxyType(data), profile
+        self.hass.config_entries.async_update_subentry(
+            self.entry, self.subentry, data=data
+        )
 
     def forget_refresh_time(self) -> None:
         """Measure afresh, after a change of interval or an outage."""

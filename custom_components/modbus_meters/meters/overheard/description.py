@@ -39,9 +39,9 @@ class OverheardMeter(Meter):
 
     @override
     def is_everyday(self, quantity: Quantity) -> bool:
-        """Let the counters of the phases stand in for a total that is not polled."""
+        """Add the counters of the phases, since some masters poll no total."""
         return self.whole.is_everyday(quantity) or any(
-            quantity.key == total.phase(n).key and total.ref not in self.heard
+            quantity.key == total.phase(n).key
             for total in (q.ENERGY_IMPORT, q.ENERGY_EXPORT)
             for n in PHASES
         )

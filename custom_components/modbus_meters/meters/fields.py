@@ -1,10 +1,10 @@
 """The pieces that a family's tables are made of."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, replace
 from datetime import datetime
 from enum import Enum, StrEnum, auto
-from functools import lru_cache
+from functools import cache, lru_cache, wraps
 import sys
 from typing import Any, Final, NamedTuple, Self, cast
 
@@ -168,6 +168,16 @@ class Field:
         if value is not None and limits and not limits[0] <= value <= limits[1]:
             raise ImplausibleError(f"{self.quantity.ref} cannot be {value}")
         return value
+
+
+def shared[**P, T](table: Callable[P, Iterable[T]]) -> Callable[P, tuple[T, ...]]:
+    """Build a long table once, for all the meters that ask for the same."""
+
+    @wraps(table)
+    def rows(*args: P.args, **kwargs: P.kwargs) -> tuple[T, ...]:
+        return tuple(table(*args, **kwargs))
+
+    return cast(Callable[P, tuple[T, ...]], cache(rows))
 
 
 def option_field(

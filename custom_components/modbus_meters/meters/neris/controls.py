@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from datetime import datetime, tzinfo
+from functools import cache
 
 from .. import quantities as q
 from ..codecs import Source, from_bcd, octets, to_bcd, wall_time
@@ -53,6 +54,7 @@ def shown_time() -> Source[datetime]:
     return octets(CLOCK, 6).map(_decode_clock)
 
 
+@cache
 def _write(address: int, data: bytes, *, repeatable: bool) -> Write:
     return lambda registers: registers.write_bytes(address, data, repeatable=repeatable)
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from .. import quantities as q
 from ..controls import Setting
-from ..fields import PHASES, Quantity
+from ..fields import PHASES, Quantity, shared
 from .readings import INDEXES, POWERS
 from .settings import DOUBLE_WORD, bit_field, user_right
 
@@ -36,6 +36,7 @@ CURVES = dict(enumerate(_POWERS)) | dict(enumerate(_LEVELS, 20))
 _FIRST_IDS = (0, 0, 20, 20)
 
 
+@shared
 def curve_settings() -> Iterator[Setting]:
     """Yield the choice of what each ring records."""
     for index, curves in enumerate((_POWERS, _POWERS, _LEVELS, _LEVELS)):

@@ -7,7 +7,16 @@ from operator import itemgetter
 from .. import quantities as q
 from ..alternatives import either
 from ..codecs import WORD, Integer, Source, combine, difference, scaled, total
-from ..fields import PHASE_PAIRS, PHASES, Field, Kind, Pace, Quantity, option_field
+from ..fields import (
+    PHASE_PAIRS,
+    PHASES,
+    Field,
+    Kind,
+    Pace,
+    Quantity,
+    option_field,
+    shared,
+)
 from .models import TARIFFS
 
 # The document names no marker, but all bits set is outside each row's range.
@@ -43,6 +52,7 @@ MONTHLY = tuple(
 POWER_IMPORT_MAX = q.derived(q.POWER_IMPORT, "max")
 
 
+@shared
 def measurements() -> Iterator[Field]:
     """Yield the present values and their averages."""
     yield from starmap(Field, _measured(0x0320, 0x0374))
@@ -67,6 +77,7 @@ def measurements() -> Iterator[Field]:
     )
 
 
+@shared
 def extremes() -> Iterator[Field]:
     """Yield the maxima since their last reset."""
     for i, n in enumerate(PHASES):
@@ -92,6 +103,7 @@ def monthly_extremes() -> Iterator[Field]:
     yield Field(year, U32(0x0568))
 
 
+@shared
 def indexes() -> Iterator[Field]:
     """Yield the counters."""
     for i, quantity in enumerate(INDEXES):
@@ -111,6 +123,7 @@ def indexes() -> Iterator[Field]:
             yield Field(quantity.tariff(t), source, wraps_at=INDEX_RANGE)
 
 
+@shared
 def monthly_indexes() -> Iterator[Field]:
     """Yield the active energy of this month and of the last."""
     totals = total(U48(0x035C, WH), U48(0x035F, WH))

@@ -6,7 +6,7 @@ from dataclasses import replace
 from .. import quantities as q
 from ..codecs import WORD, Integer, Source, bit, text, to_bcd
 from ..controls import Limits, Setting, SettingTable, condition
-from ..fields import Field, Kind, Quantity, option_field, tariff_codes
+from ..fields import Field, Kind, Quantity, option_field, shared, tariff_codes
 from ..readback import read_surely
 from ..registers import Registers
 from .models import TARIFFS
@@ -59,6 +59,7 @@ def user_right(number: int) -> tuple[Field, ...]:
     return UNLOCKED, condition("neris_user_right", bit(WORD.whole(0x00B4), number))
 
 
+@shared
 def settings(*, has_transformers: bool) -> Iterator[Setting]:
     """Yield all the settings that a meter may have."""
     select = _table().choice(q.TARIFF_SELECT, TARIFF, tariff_codes(4) | {AUTO: "auto"})
@@ -106,6 +107,7 @@ def settings(*, has_transformers: bool) -> Iterator[Setting]:
     yield _table(installer_right(5)).number(delay, 0x00B1, Limits(5, 120))
 
 
+@shared
 def facts() -> Iterator[Field]:
     """Yield the tariff, and what can only be read."""
     # In automatic mode the register does not say which tariff runs.

@@ -183,7 +183,7 @@ async def test_every_sensor(warp, rig):
     )
     assert {
         key for key in unchecked if "history" not in key and "quarter" not in key
-    } == {"power_import_month_peak"}
+    } == {"power_import_month_peak", "tariff_next", "tariff_next_change"}
     device = rig.device()
     assert (device.manufacturer, device.model) == ("NERIS", "MDVH5381-M")
     assert (device.serial_number, device.sw_version) == ("0000002104051234", "1.12")

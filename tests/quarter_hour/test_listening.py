@@ -6,10 +6,11 @@ from tests.reliability.conftest import numbers, watch
 from .conftest import FORECAST, KEYS, NET, about, drawing, starting, until
 
 
-@starting(2026, 12, 21, 10, 2)
+@starting(2026, 12, 21, 9, 54)
 async def test_counters_that_pass_by_every_two_minutes(rig, scene):  # noqa: F811
     await scene.start("smartevse-eastron", settle=560)
     await rig.enable(KEYS)
+    # After the reload, the tap needs some rounds to believe these reads again.
     await until(15)
     states = watch(rig, NET)
     scene.meter.set_load(drawing(-1800))

@@ -100,8 +100,8 @@ class Tally:
         last, start, quarter = self._recent[-1], self._start, quarter_of(now)
         flowed = self.flow.energy(max(last.time, quarter), now)
         if last.time < quarter:
-            # The first reading of this quarter hour is still to come.
-            if flowed is not None and now - quarter <= REACH:
+            # The first reading of this quarter hour is still to come; one may be lost.
+            if flowed is not None and now - quarter <= 2 * REACH:
                 return Reading(now, flowed)
             return Reading(quarter, 0) if now - quarter <= NEAR else None
         if not start or start.least != start.most:

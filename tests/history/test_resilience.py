@@ -425,7 +425,8 @@ async def test_the_han_port_keeps_its_rate_and_its_live_values(site):
 
     meter.respond = timing
     await begin(site, meter)
-    await site.run(20)
+    # The first polls, and the reading of the calendar's name, are not the import's.
+    await site.run(30)
     shown = set()
     busy = await waits_for_live_values(
         until(site, lambda: shown.add(site.state("history_progress")) or "100" in shown)

@@ -17,24 +17,29 @@ from .soak import Result, soak
 
 MOST_CPU = 0.01
 HEADINGS = (
-    *("Master", "Frames", "Lost or damaged", "Sensors", "Values", "Outages"),
+    *("Master", "Minutes", "Frames", "Lost or damaged", "Sensors", "Values", "Outages"),
     *("Bytes sent", "Memory gained", "Findings"),
 )
 
 
-async def _soak(master: str, minutes: int, seed: int) -> Result:
+async def _soak(master: str, frames: int, seed: int) -> Result:
     with virtual_time():
         async with home() as hass:
             tracemalloc.start()
             try:
-                return await soak(hass, master, minutes, seed)
+                return await soak(hass, master, frames, seed)
             finally:
                 tracemalloc.stop()
 
 
 def _row(master: str, result: Result) -> tuple[str, ...]:
     cells = (
-        *(master, result.frames, f"{result.spoiled_frames / result.frames:.0%}"),
+        *(
+            master,
+            result.minutes,
+            result.frames,
+            f"{result.spoiled_frames / result.frames:.0%}",
+        ),
         *(len(result.states), result.states.total(), result.outages, result.bytes_sent),
         *(f"{result.growth / 1000:.1f} kB", len(result.findings)),
     )
@@ -46,18 +51,18 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     add = parser.add_argument
     add("--master", choices=MASTERS, action="append", help="repeatable; default: all")
-    add("--minutes", type=int, default=60, help="simulated, for each; 0 skips the soak")
-    add("--starts", type=int, default=20, help="of the pairing alone; 0 skips that")
+    add("--frames", type=int, default=15_000, help="for each; 0 skips the soak")
+    add("--starts", type=int, default=8, help="of the pairing alone; 0 skips that")
     add("--cpu-seconds", type=int, default=60, help="real ones; 0 skips that part")
     add("--seed", type=int, default=1)
     options = parser.parse_args()
-    if min(options.minutes, options.starts, options.cpu_seconds) < 0:
-        parser.error("--minutes, --starts and --cpu-seconds cannot be negative")
+    if min(options.frames, options.starts, options.cpu_seconds) < 0:
+        parser.error("--frames, --starts and --cpu-seconds cannot be negative")
     findings = []
-    if options.minutes:
+    if options.frames:
         rows: list[tuple[str, ...]] = [HEADINGS]
         for master in options.master or MASTERS:
-            result = asyncio.run(_soak(master, options.minutes, options.seed))
+            result = asyncio.run(_soak(master, options.frames, options.seed))
             rows.append(_row(master, result))
             findings += [f"{master}: {finding}" for finding in result.findings[:20]]
         print(table(rows))

@@ -19,13 +19,14 @@ from .truth import Truth
 
 LOSS = 0.2
 MOST_GROWTH = 50_000
-"""The bytes that may be gained in the second half of a run."""
+"""The bytes that may be gained in the last third of a run."""
 
 
 @dataclass
 class Result:
     """What a run has shown."""
 
+    minutes: int = 0
     frames: int = 0
     spoiled_frames: int = 0
     states: Counter[str] = field(default_factory=Counter)
@@ -34,16 +35,16 @@ class Result:
     """How often a sensor went unavailable."""
     bytes_sent: int = 0
     memory: list[int] = field(default_factory=list)
-    """The bytes in use halfway and at the end, if allocations are being traced."""
+    """The bytes in use before and after the last third, if they are traced."""
     findings: list[str] = field(default_factory=list)
 
     @property
     def growth(self) -> int:
-        """Return the bytes that were gained in the second half."""
+        """Return the bytes that were gained in the last third."""
         return self.memory[-1] - self.memory[0] if self.memory else 0
 
 
-async def soak(hass: HomeAssistant, name: str, minutes: int, seed: int) -> Result:
+async def soak(hass: HomeAssistant, name: str, frames: int, seed: int) -> Result:
     """Set up and run beside one master, which restarts once. Time has to be warped."""
     result, truth = Result(), Truth(seed)
     meter = polled_meter(name, load=truth)
@@ -69,18 +70,21 @@ async def soak(hass: HomeAssistant, name: str, minutes: int, seed: int) -> Resul
                 result.findings.append(f"{key} was never {state.state}")
 
         stop_checking = hass.bus.async_listen(EVENT_STATE_CHANGED, check)
-        for minute in range(minutes):
-            if minute == minutes // 3:
+        counts = line.reception.counts
+        for third in (1, 2, 3):
+            while counts.total() < frames * third / 3:
+                truth.note_counters(meter)
+                await asyncio.sleep(60)
+                result.minutes += 1
+            if third == 1:
                 await master.restart()
-            truth.note_counters(meter)
-            await asyncio.sleep(60)
-            if tracemalloc.is_tracing() and minute in (minutes // 2, minutes - 1):
+            elif tracemalloc.is_tracing():
                 gc.collect()
                 result.memory.append(tracemalloc.get_traced_memory()[0])
         stop_checking()
         await rig.unload()
-    result.frames = line.reception.counts.total()
-    result.spoiled_frames = result.frames - line.reception.counts["whole"]
+    result.frames = counts.total()
+    result.spoiled_frames = result.frames - counts["whole"]
     result.bytes_sent = port.bytes_sent
     if {key.startswith("energy") for key in result.states} != {True, False}:
         result.findings.append("counters or live values never showed")

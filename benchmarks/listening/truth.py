@@ -1,6 +1,7 @@
 """What a simulated meter has really measured of late, to hold each state against."""
 
 from collections import deque
+from collections.abc import Callable
 from random import Random
 
 from simulator.counters import WHOLE_METER, Flow
@@ -11,8 +12,18 @@ STEP = 3
 """Seconds for which the load stands still."""
 OLDEST_LIVE = 90
 OLDEST_COUNTER = 1800
-TOLERANCES = {"voltage": 0.11, "current": 0.002, "power": 0.31, "frequency": 0.11}
-"""A register's last digit; a total of three phases has three."""
+LIVE: dict[str, tuple[Callable[[Sample], float], float]] = {
+    "voltage": (lambda s: s.total.voltage, 0.11),
+    "current": (lambda s: s.total.current, 0.002),
+    "power": (lambda s: s.total.active, 0.31),
+    "reactive_power": (lambda s: s.total.reactive, 0.31),
+    "apparent_power": (lambda s: s.total.apparent, 0.31),
+    "power_factor": (lambda s: s.total.power_factor, 0.002),
+    "frequency": (lambda s: s.frequency, 0.11),
+}
+"""With the tolerance of a register's last digit, or of three for a sum."""
+UNSIGNED = ("current", "power_factor")
+"""Makes differ in whether these have a sign."""
 COUNTER_STEP = 0.101
 
 
@@ -41,11 +52,21 @@ class Truth:
 
     def holds(self, meter: Meter, key: str, value: float) -> bool:
         """Return whether a sensor's value is one that the meter has lately had."""
+        # The meter never leaves its first tariff.
+        key = key.removesuffix("_t1")
         if past := self._counters.get(key):
             return past[0] - COUNTER_STEP <= value <= _counters(meter)[key] + 0.002
-        name, _, phase = key.partition("_l")
+        name, _, number = key.partition("_l")
+        if name not in LIVE:
+            return False
+        measure, tolerance = LIVE[name]
+        value = abs(value) if name in UNSIGNED else value
+        part = (
+            slice(int(number) - 1, int(number)) if number else slice(meter.phase_count)
+        )
         return any(
-            abs(value - _measured(sample, meter, name, phase)) <= TOLERANCES[name]
+            abs(value - measure(Sample(sample.phases[part], sample.frequency)))
+            <= tolerance
             for sample in self._samples
         )
 
@@ -68,14 +89,3 @@ def _counters(meter: Meter) -> dict[str, float]:
         for flow in (Flow.IMPORT, Flow.EXPORT)
         for phase in (WHOLE_METER, 1, 2, 3)
     }
-
-
-def _measured(sample: Sample, meter: Meter, name: str, number: str) -> float:
-    phases = sample.phases[: meter.phase_count]
-    phase = phases[int(number) - 1] if number else Sample(phases).total
-    return {
-        "voltage": phase.voltage,
-        "current": phase.current * (-1 if phase.active < 0 else 1),
-        "power": phase.active,
-        "frequency": sample.frequency,
-    }[name]

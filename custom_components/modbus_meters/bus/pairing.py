@@ -116,7 +116,8 @@ class Pairing:
                 return
         self._whole_exchanges = 0
         self.census.dropped += 1
-        if latest := self._latest.get(unit_id):
+        latest = self._latest.get(unit_id)
+        if latest and latest.held and len(latest.held.data) == len(data):
             self._drop_held(latest)
 
     def _pair(self, exchange: _Exchange, heard: Heard, strays: int) -> None:

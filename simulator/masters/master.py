@@ -9,7 +9,7 @@ from typing import Self
 from ..bursts import Burst
 from ..framing import encode
 from ..line import Line
-from .routines import Ask, Routine
+from .routines import WRITE_WORD, Ask, Routine
 
 LONG_AGO = 86400.0
 
@@ -66,8 +66,8 @@ class Master:
     async def _poll(self) -> None:
         now = asyncio.get_running_loop().time
         started = now() if self.identifies else now() - LONG_AGO
-        for ask in self.routine.at_start if self.identifies else ():
-            await self._ask(ask)
+        if self.identifies:
+            await self._identify()
         for number in count():
             end = now() + self._random.uniform(*self.routine.round_time)
             for ask in self.routine.steady:
@@ -75,11 +75,22 @@ class Master:
                     await self._ask(ask)
             await asyncio.sleep(end - now())
 
-    async def _ask(self, ask: Ask) -> None:
+    async def _identify(self) -> None:
+        """Leave out the write of a word that has just been read with that value."""
+        found = set()
+        for ask in self.routine.at_start:
+            if ask.pdu not in found:
+                reply = await self._ask(ask)
+                found.add(bytes([WRITE_WORD]) + ask.pdu[1:3] + reply[2:])
+
+    async def _ask(self, ask: Ask) -> bytes:
+        """Return the reply, which is empty if none came."""
         loop, line, routine = asyncio.get_running_loop(), self.line, self.routine
-        answered = asyncio.Event()
+        answered, reply = asyncio.Event(), b""
 
         def hear(burst: Burst, is_last: bool) -> None:
+            nonlocal reply
+            reply = burst.pdu
             if is_last:
                 answered.set()
 
@@ -99,3 +110,4 @@ class Master:
         for meter in line.meters:
             pause = max(pause, meter.pause, meter.silence_before)
         await asyncio.sleep(max(pause, start + routine.request_time - loop.time()))
+        return reply

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import math
 import struct
 
+WRITE_WORD = 6
+
 
 @dataclass(frozen=True, slots=True)
 class Ask:
@@ -33,7 +35,7 @@ def read(
 
 def write(address: int, value: int, *, every: int = 1) -> Ask:
     """Return a write of one word."""
-    return Ask(struct.pack(">BHH", 6, address, value), every)
+    return Ask(struct.pack(">BHH", WRITE_WORD, address, value), every)
 
 
 def _probe(*, every: int, until: float = math.inf) -> Ask:

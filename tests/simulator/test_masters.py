@@ -38,9 +38,8 @@ async def test_its_meter_answers_all_that_a_master_asks(warp, name):
 
     routine = MASTERS[name]
     asked = [exchange for exchange in line.log if exchange.unit == 1]
-    assert [e.request for e in asked[: len(routine.at_start)]] == [
-        ask.pdu for ask in routine.at_start
-    ]
+    reads = [ask.pdu for ask in routine.at_start if ask.pdu[0] == 3]
+    assert [e.request for e in asked[: len(reads)]] == reads
     assert {e.request for e in asked} >= {
         ask.pdu for ask in routine.steady if not ask.to_absent
     }
@@ -71,6 +70,17 @@ async def test_wallbox_looks_for_a_second_meter_only_after_its_start(warp):
     line, _ = await overhear("wallbox", 3, identifies=False)
     assert {exchange.unit for exchange in line.log} == {1}
     assert line.log[0].request == bytes.fromhex("03 0000 0012")
+
+
+async def test_victron_writes_the_mode_only_if_it_differs(warp):
+    meter = polled_meter("victron-et112")
+    meter.mode = 0
+    async with Master(Line([meter]), MASTERS["victron-et112"]) as master:
+        await asyncio.sleep(2)
+        await master.restart()
+        await asyncio.sleep(2)
+
+    assert list(meter.writes) == [bytes.fromhex("06 1103 0001")]
 
 
 async def test_a_request_of_ours_spoils_an_exchange(warp):

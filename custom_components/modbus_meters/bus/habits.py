@@ -19,8 +19,8 @@ LEAST_JITTER = 0.02
 LONGEST_DELAY = 3.0
 FREE_BITS = 4
 """By how much data may move that has stood still."""
-SUSPECT_FOR = 40
-"""Our replies for each of a lookalike's, so that a one-off read holds up few."""
+SUSPECT_FOR = 5
+"""Our replies, times the square of a lookalike's: a one-off read holds up few."""
 
 
 class _Suspicion(NamedTuple):
@@ -94,7 +94,7 @@ class Habits:
             ]
             for other in closer:
                 if not agrees or other.could_give(data):
-                    until = self.replies + SUSPECT_FOR * other.replies
+                    until = self.replies + SUSPECT_FOR * other.replies**2
                     self._suspects[other] = _Suspicion(other.replies, until)
             is_ours = not closer and not self._suspects
             self.agreeing = self.agreeing + 1 if agrees else 0

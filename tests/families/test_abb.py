@@ -184,3 +184,14 @@ async def test_odd_identification_rows(ports):
     pin(meter, 0x8908, b"1.2\0junk".hex())
     identity = (await Bench.start(ports, meter, "abb")).identity
     assert (identity.serial_number, identity.firmware) == (None, "1.2")
+
+
+async def test_an_a44_behind_voltage_transformers_is_not_held_back(rig):
+    meter = Abb("A44", load=IDLE)
+    meter.add_energy(1_000_000)
+    await rig.start(meter)
+    # Some megawatts, which its CT ratio alone would not allow.
+    await rig.run(30)
+    meter.add_energy(50_000)
+    await rig.run(35)
+    assert rig.value("energy_import") == 1050

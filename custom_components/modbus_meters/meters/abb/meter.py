@@ -11,6 +11,7 @@ from ...bus.settings import LineFormat
 from .. import quantities as q
 from ..codecs import Source, combine, octets, printable
 from ..controls import Setting, condition
+from ..counters import HIGHEST_POWER
 from ..errors import UnsupportedModelError
 from ..fields import Field, option_field, tariff_codes
 from ..meter import Features, Identity, Meter, Profile, read_serial
@@ -23,14 +24,13 @@ KW_PER_AMPERE = 0.276
 MAX_POWERS: dict[str, float | Source[float]] = {
     "B21": 65 * KW_PER_AMPERE,
     **dict.fromkeys(("B23", "A43"), 3 * 80 * KW_PER_AMPERE),
-    **dict.fromkeys(
-        ("B24", "A44"),
-        combine(
-            lambda over, under: 3 * 6 * KW_PER_AMPERE * over / under if under else None,
-            U32(0x8C04),
-            U32(0x8C08),
-        ),
+    "B24": combine(
+        lambda over, under: 3 * 6 * KW_PER_AMPERE * over / under if under else None,
+        U32(0x8C04),
+        U32(0x8C08),
     ),
+    # It may have voltage transformers too, and no source says where their ratio is.
+    "A44": HIGHEST_POWER,
 }
 """Its keys are the models."""
 TARIFF_SELECT = Setting(

@@ -13,7 +13,6 @@ from .registry import FAMILIES
 ATTEMPTS = 2
 LONGEST_PAUSE = max(family.pacing.pause for family in FAMILIES.values())
 LONGEST_SILENCE = max(family.pacing.silence_before for family in FAMILIES.values())
-"""Whoever answers may be of any family, and needs its pauses all the same."""
 KNOCK_PACING = Pacing(timeout=0.55, answer_time=0.04, pause=LONGEST_PAUSE)
 """For a device of which nothing is known."""
 
@@ -24,10 +23,15 @@ async def identify(
     """Return who is at an address, trying all families unless some are named."""
     failure: Exception = NoReplyError("no reply")
     turns = [(family, True) for family in families or FAMILIES.values()]
+    # Whoever answers may be of any family, and needs its pauses all the same.
+    possible = dict(FAMILIES)
     for family, is_first_turn in turns:
+        pacings = [family.pacing, *(other.pacing for other in possible.values())]
         registers = Probing.through(family.registers(scheduler, unit_id)).but(
             pacing=replace(
-                family.pacing, pause=LONGEST_PAUSE, silence_before=LONGEST_SILENCE
+                family.pacing,
+                pause=max(pacing.pause for pacing in pacings),
+                silence_before=max(pacing.silence_before for pacing in pacings),
             )
         )
         if not isinstance(failure, UnknownDeviceError):
@@ -38,6 +42,7 @@ async def identify(
             ):
                 return identity
             failure = UnknownDeviceError()
+            possible.pop(family.family, None)
         except RefusedError:
             failure = UnknownDeviceError()
             # Nearly always it is of another family, so only in the end is this doubted.

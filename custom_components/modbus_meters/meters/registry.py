@@ -12,10 +12,11 @@ from .socomec import Socomec
 
 # Detection asks in this order. E-REDES is first because some of its meters fall
 # silent after a refusal, and Carlo Gavazzi last because its mark is the weakest:
-# an Eastron answers at that address, perhaps with one of its codes.
+# an Eastron answers at that address, perhaps with one of its codes. In between, a
+# Gavazzi answers and refuses in turn, since two refusals in a row are slow to believe.
 FAMILIES: dict[str, type[Meter]] = {
     family.family: family
-    for family in (Eredes, Hager, Neris, Socomec, Abb, Eastron, Gavazzi)
+    for family in (Eredes, Hager, Neris, Socomec, Eastron, Abb, Gavazzi)
 }
 UNFIT_GATEWAY_SIGNS = (is_behind_word_gateway,)
 """Each tells whether a Modbus TCP gateway keeps a meter from being recognised."""

@@ -16,7 +16,7 @@ from homeassistant.util import dt as dt_util
 from .coordinator import HubEntry
 from .entity import TariffEntity, async_add_for_each_meter, naming
 from .hub.runtime import MeterRuntime
-from .hub.tariffs import known_tariffs_of
+from .hub.tariffs import tariffs_of
 from .meters.fields import Quantity
 from .meters.meter import Meter
 from .meters.schedule import TariffCalendar
@@ -44,7 +44,7 @@ async def async_setup_entry(
 
 
 def _entities(runtime: MeterRuntime) -> Iterator[CalendarEntity]:
-    if tariffs := known_tariffs_of(runtime):
+    if tariffs := tariffs_of(runtime):
         for pair in describe(runtime.meter):
             yield MeterCalendar(runtime, tariffs, *pair)
 

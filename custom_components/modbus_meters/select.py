@@ -12,7 +12,7 @@ from .coordinator import HubEntry
 from .entity import MeterEntity, SettingEntity, async_add_for_each_meter, naming
 from .hub.cycle_tariffs import CycleTariffs
 from .hub.runtime import MeterRuntime
-from .hub.tariffs import known_tariffs_of
+from .hub.tariffs import tariffs_of
 from .meters.controls import Setting
 from .meters.meter import Meter
 from .meters.schedule import Cycles
@@ -55,7 +55,7 @@ def _entities(runtime: MeterRuntime) -> Iterator[SelectEntity]:
     for subject, description in describe(runtime.meter):
         if isinstance(subject, Setting):
             yield MeterSelect(runtime, subject, description)
-        elif isinstance(tariffs := known_tariffs_of(runtime), CycleTariffs):
+        elif isinstance(tariffs := tariffs_of(runtime), CycleTariffs):
             yield CycleSelect(runtime, tariffs, description)
 
 

@@ -19,6 +19,7 @@ class KnownTariffs(ABC):
     """The rules of the past, and the timeline of what is to come."""
 
     numbers: tuple[int, ...]
+    """The tariffs that its history can be split into."""
     titles: Mapping[int, str] = {}
     """What bills call the tariffs, where that is known."""
     next_tariff: Quantity = TARIFF_NEXT
@@ -42,12 +43,18 @@ class KnownTariffs(ABC):
         runtime.resources.callback(self._stop_timer)
 
     def frozen(self) -> Callable[[int, int], int | None]:
-        """Return today's knowledge, as a function that any thread may call."""
+        """Return today's knowledge, as a function that any thread may call.
+
+        It gives the one tariff that ruled between two Unix times, or else None.
+        """
         return partial(only_tariff, tuple(self._rules))
 
     @property
     def revision(self) -> list[tuple[int, str]]:
-        """Return, oldest first, from which Unix time which rule is believed."""
+        """Return, oldest first, from which Unix time which rule is believed.
+
+        Where two revisions agree, so do their tariffs. It is the same after a restart.
+        """
         return [(rule.start, rule.label) for rule in self._rules]
 
     @callback

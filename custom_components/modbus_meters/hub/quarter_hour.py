@@ -9,7 +9,6 @@ from homeassistant.core import CALLBACK_TYPE, callback
 from homeassistant.helpers.event import async_call_later
 from homeassistant.util.hass_dict import HassKey
 
-from ..const import DOMAIN
 from ..meters import quantities as q
 from ..meters.fields import Field, Pace, Quantity
 from ..meters.quarter_hour import (
@@ -31,17 +30,15 @@ TIMER_MARGIN = 0.001
 type Listener = Callable[[bool], None]
 """Is told whether there is more news than a reading of the power."""
 
-_WATCHES: HassKey[dict[tuple[MeterRuntime, int | None], QuarterHourWatch]]
-_WATCHES = HassKey(f"{DOMAIN}_quarter_hours")
+_WATCHES: HassKey[dict[int | None, QuarterHourWatch]] = HassKey("quarter_hours")
 
 
 def watch_of(runtime: MeterRuntime, channel: int | None) -> QuarterHourWatch:
     """Return the one watch of a meter, or of one of those in its housing."""
-    watches, key = runtime.hass.data.setdefault(_WATCHES, {}), (runtime, channel)
-    if key not in watches:
-        watches[key] = QuarterHourWatch(runtime, channel)
-        runtime.resources.callback(watches.pop, key)
-    return watches[key]
+    watches = runtime.parts.setdefault(_WATCHES, {})
+    if channel not in watches:
+        watches[channel] = QuarterHourWatch(runtime, channel)
+    return watches[channel]
 
 
 def field_of(

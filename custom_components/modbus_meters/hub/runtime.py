@@ -11,6 +11,7 @@ from homeassistant.config_entries import ConfigEntry, ConfigSubentry
 from homeassistant.core import CALLBACK_TYPE, HomeAssistant, callback
 from homeassistant.helpers import device_registry as dr
 from homeassistant.util import dt as dt_util
+from homeassistant.util.hass_dict import HassDict
 
 from ..bus.scheduler import Scheduler
 from ..const import CONF_UNIT_ID, DOMAIN
@@ -72,6 +73,8 @@ class MeterRuntime:
         self.after_counters: list[CALLBACK_TYPE] = []
         self.after_news: list[CALLBACK_TYPE] = []
         """Called when more has been overheard of the meter."""
+        self.parts = HassDict()
+        """What is attached to it, under keys that only their owners know."""
         self.resources = AsyncExitStack()
         """What has to end with this meter."""
         self._stored = subentry.data

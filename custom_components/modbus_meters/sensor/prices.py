@@ -28,7 +28,7 @@ from ..hub.price_sets import (
     tariff_number,
 )
 from ..hub.runtime import MeterRuntime
-from ..hub.tariffs import known_tariffs_of
+from ..hub.tariffs import tariffs_of
 from ..meters import quantities as q
 from ..meters.fields import Kind, Quantity
 from ..meters.meter import having
@@ -96,7 +96,7 @@ class PriceSensor(MeterEntity, SensorEntity):
         self._tariff_field = next(
             (f for f in tariffs if f.quantity.channel == quantity.channel), None
         )
-        self._known = known_tariffs_of(runtime)
+        self._known = tariffs_of(runtime)
         self._following = ExitStack()
         self._next_change: datetime | None = None
 

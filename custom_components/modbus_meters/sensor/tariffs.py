@@ -12,13 +12,13 @@ from homeassistant.components.sensor import (
 
 from ..entity import TariffEntity, naming
 from ..hub.runtime import MeterRuntime
-from ..hub.tariffs import known_tariffs_of
+from ..hub.tariffs import tariffs_of
 from ..meters.schedule.calendar import TARIFF_NEXT_CHANGE
 
 
 def entities(runtime: MeterRuntime) -> Iterator[SensorEntity]:
     """Yield those that a meter has."""
-    if not (tariffs := known_tariffs_of(runtime)):
+    if not (tariffs := tariffs_of(runtime)):
         return
     description = SensorEntityDescription(
         **naming(runtime.meter, tariffs.next_tariff),

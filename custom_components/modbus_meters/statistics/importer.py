@@ -47,12 +47,12 @@ LATEST_GRACE = CLOCK_TOLERANCE + 2 * GLANCE_INTERVAL
 """How long the last interval stands after the next one should have ended."""
 
 
-_IMPORTERS: HassKey[dict[MeterRuntime, Importer]] = HassKey(f"{DOMAIN}_importers")
+_IMPORTER: HassKey[Importer] = HassKey("importer")
 
 
 def importer_of(runtime: MeterRuntime) -> Importer | None:
     """Return a meter's importer, if it has a memory and there is a recorder."""
-    return runtime.hass.data.get(_IMPORTERS, {}).get(runtime)
+    return runtime.parts.get(_IMPORTER)
 
 
 async def async_import(store: ImportStore, runtime: MeterRuntime) -> None:
@@ -61,11 +61,9 @@ async def async_import(store: ImportStore, runtime: MeterRuntime) -> None:
     history = runtime.meter.history
     if not history or RECORDER not in runtime.hass.config.components:
         return
-    importers = runtime.hass.data.setdefault(_IMPORTERS, {})
-    importer = importers[runtime] = Importer(runtime, history, store)
+    importer = runtime.parts[_IMPORTER] = Importer(runtime, history, store)
 
     async def stop() -> None:
-        del importers[runtime]
         await importer.async_stop()
         await importer.biller.async_stop()
         if runtime.is_removed:

@@ -29,20 +29,18 @@ from .price_curve import pieces, weighted_mean
 type PriceOf = Callable[[Direction, int, int, int | None], float | None]
 """Gives the price per kWh between two Unix times in a tariff, or None if unknown."""
 
-_PRICINGS: HassKey[dict[MeterRuntime, Pricing]] = HassKey(f"{DOMAIN}_pricings")
+_PRICING: HassKey[Pricing] = HassKey("pricing")
 
 
 def pricing_of(runtime: MeterRuntime) -> Pricing:
     """Return a meter's prices."""
-    return runtime.hass.data[_PRICINGS][runtime]
+    return runtime.parts[_PRICING]
 
 
 async def async_follow_prices(runtime: MeterRuntime) -> None:
     """Keep a meter's prices for as long as it runs."""
     await archive_of(runtime.hass, runtime.entry.entry_id).async_load()
-    pricings = runtime.hass.data.setdefault(_PRICINGS, {})
-    pricing = pricings[runtime] = Pricing(runtime)
-    runtime.resources.callback(pricings.pop, runtime)
+    pricing = runtime.parts[_PRICING] = Pricing(runtime)
     runtime.resources.callback(pricing.async_stop)
 
 

@@ -24,15 +24,15 @@ from .hub.hub import Hub
 from .hub.pausing import require_unpaused
 from .hub.runtime import MeterRuntime, meter_id
 from .hub.store import HubStore
-from .hub.tariffs import async_follow_tariffs
+from .hub.tariffs.following import async_follow_tariffs
 from .lines.claims import async_require_claim
 from .lines.holding import list_as_user, use_line
 from .lines.settings import possible_settings
-from .statistics.bookkeeper import async_keep_books
-from .statistics.import_store import ImportStore
-from .statistics.importer import async_import
-from .statistics.price_archive import archive_of
-from .statistics.pricing import async_follow_prices
+from .statistics.books.bookkeeper import async_keep_books
+from .statistics.history.importer import async_import
+from .statistics.history.store import ImportStore
+from .statistics.prices.archive import archive_of
+from .statistics.prices.pricing import async_follow_prices
 from .statistics.twins import async_watch_twins
 
 CONFIG_SCHEMA = cv.config_entry_only_config_schema(DOMAIN)

@@ -16,7 +16,7 @@ from homeassistant.util import dt as dt_util
 from .coordinator import HubEntry
 from .entity import TariffEntity, async_add_for_each_meter, naming
 from .hub.runtime import MeterRuntime
-from .hub.tariffs import tariffs_of
+from .hub.tariffs.following import tariffs_of
 from .meters.fields import Quantity
 from .meters.meter import Meter
 from .meters.schedule import TariffCalendar

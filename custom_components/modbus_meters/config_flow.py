@@ -33,7 +33,7 @@ from .const import (
 from .flows import connection, schemas
 from .flows.hosts import parse_host
 from .flows.job import Job, async_get_hub
-from .flows.listen import ListenFlow
+from .flows.listening.steps import ListenFlow
 from .hub.errors import explain
 from .hub.noise import records_every_change
 from .hub.pausing import hub_paused

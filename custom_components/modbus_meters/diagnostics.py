@@ -17,7 +17,7 @@ from .lines.listening_link import earshot_of
 from .meters.fields import Field
 from .meters.meter import Meter
 from .meters.overheard.earshot import Earshot
-from .meters.overheard.follower import Follower
+from .meters.overheard.poller import ListeningPoller
 from .meters.poller import Poller
 from .meters.snapshot import is_private, overheard_snapshot, take_snapshot
 
@@ -68,7 +68,7 @@ async def _describe_meter(
     stored: dict[str, Any] = async_redact_data(subentry.data, TO_REDACT)
     if not poller:
         return stored
-    whole = poller.meter.whole if isinstance(poller, Follower) else poller.meter
+    whole = poller.meter.whole if isinstance(poller, ListeningPoller) else poller.meter
     described = stored | {
         "health": poller.health.name.lower(),
         # An error's own text can name the port, or another meter's serial number.
@@ -78,7 +78,7 @@ async def _describe_meter(
         },
         "counters": _counters(poller),
     }
-    if isinstance(poller, Follower):
+    if isinstance(poller, ListeningPoller):
         return described | {"registers": overheard_snapshot(whole, poller.replies)}
     unit = poller.registers.unit
     return described | {

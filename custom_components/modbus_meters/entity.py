@@ -11,13 +11,13 @@ from homeassistant.helpers.entity_platform import async_get_current_platform
 
 from .coordinator import HubEntry
 from .hub.errors import translated_errors
-from .hub.known_tariffs import KnownTariffs
 from .hub.runtime import MeterRuntime
+from .hub.tariffs.known import KnownTariffs
 from .meters.controls import Setting
 from .meters.fields import Field, Pace, Quantity
 from .meters.meter import Meter
 from .meters.poller import Health
-from .statistics.importer import Importer
+from .statistics.history.importer import Importer
 
 
 class Naming(TypedDict):

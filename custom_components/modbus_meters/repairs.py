@@ -16,8 +16,8 @@ from .const import CONF_UNIT_ID, DOMAIN
 from .flows import connection, search, swaps
 from .flows.hints import async_hints
 from .flows.job import Job, async_get_hub
+from .flows.listening.repair import OtherMasterRepairFlow
 from .flows.naming import Unnamed
-from .flows.other_master import OtherMasterRepairFlow
 from .hub import issues
 from .hub.entry_data import find_twin, new_subentry
 from .hub.hub import running_meters
@@ -29,7 +29,7 @@ from .lines.settings import possible_settings
 from .meters.errors import MeterError
 from .meters.fields import Pace
 from .meters.meter import Profile
-from .meters.overheard.follower import Follower
+from .meters.overheard.poller import ListeningPoller
 from .meters.poller import Health
 
 
@@ -142,8 +142,8 @@ class MeterRepairFlow(RepairsFlow):
             return await self.async_step_move()
         unit_id = runtime.subentry.data[CONF_UNIT_ID]
         candidates = possible_settings(hub.data)
-        if isinstance(follower := runtime.poller, Follower):
-            profile = Profile(follower.identity, runtime.meter.profile.features)
+        if isinstance(poller := runtime.poller, ListeningPoller):
+            profile = Profile(poller.identity, runtime.meter.profile.features)
         else:
             work = search.find_meter(hass, candidates, unit_id, None, lambda _: None)
             profile = (await self._async_run(work, hub)).meters[unit_id]

@@ -10,12 +10,12 @@ from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
 from .const import AUTO
 from .coordinator import HubEntry
 from .entity import MeterEntity, SettingEntity, async_add_for_each_meter, naming
-from .hub.cycle_tariffs import CycleTariffs
 from .hub.runtime import MeterRuntime
-from .hub.tariffs import tariffs_of
+from .hub.tariffs.by_cycle import CycleTariffs
+from .hub.tariffs.following import tariffs_of
 from .meters.controls import Setting
+from .meters.cycles.maps import Cycles
 from .meters.meter import Meter
-from .meters.schedule import Cycles
 
 # Each meter takes one command at a time by itself, so that none waits for another.
 PARALLEL_UPDATES = 0

@@ -20,7 +20,7 @@ from .meters import quantities as q
 from .meters.controls import Setting
 from .meters.fields import Kind
 from .meters.meter import Meter
-from .statistics.importer import importer_of
+from .statistics.history.importer import importer_of
 
 # Each meter takes one command at a time by itself, so that none waits for another.
 IMPORT = q.setting("history_import", Kind.FLAG)

@@ -5,8 +5,8 @@ import math
 from random import Random
 import struct
 
-from custom_components.modbus_meters.bus.pairing import Pairing
-from custom_components.modbus_meters.bus.traffic import RtuTraffic
+from custom_components.modbus_meters.bus.listening.pairing import Pairing
+from custom_components.modbus_meters.bus.listening.traffic import RtuTraffic
 from simulator.framing import encode
 from simulator.load import HouseholdLoad
 from simulator.masters import MASTERS, polled_meter

@@ -6,10 +6,10 @@ import struct
 
 import pytest
 
-from custom_components.modbus_meters.bus.census import MOST_READS, Read
-from custom_components.modbus_meters.bus.habits import Habits
-from custom_components.modbus_meters.bus.pairing import MOST_HABITS, Pairing
-from custom_components.modbus_meters.bus.traffic import RtuTraffic
+from custom_components.modbus_meters.bus.listening.census import MOST_READS, Read
+from custom_components.modbus_meters.bus.listening.habits import Habits
+from custom_components.modbus_meters.bus.listening.pairing import MOST_HABITS, Pairing
+from custom_components.modbus_meters.bus.listening.traffic import RtuTraffic
 from simulator.framing import encode
 from simulator.load import IDLE, Phase, SteadyLoad
 from simulator.masters import MASTERS, read

@@ -8,19 +8,19 @@ from pathlib import Path
 
 import pytest
 
-from custom_components.modbus_meters.bus.census import Read
 from custom_components.modbus_meters.bus.errors import (
     PortBusyError,
     PortError,
     PortMissingError,
 )
+from custom_components.modbus_meters.bus.listening.census import Read
+from custom_components.modbus_meters.bus.listening.tap import Tap
 from custom_components.modbus_meters.bus.settings import (
     Framing,
     LineFormat,
     NetworkSettings,
     SerialSettings,
 )
-from custom_components.modbus_meters.bus.tap import Tap
 from simulator.families.gavazzi import Gavazzi
 from simulator.line import Line
 from simulator.masters import MASTERS, Master

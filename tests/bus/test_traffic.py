@@ -7,8 +7,8 @@ from hypothesis import given, strategies as st
 import pytest
 
 from custom_components.modbus_meters.bus.framing import LONGEST_FRAME
+from custom_components.modbus_meters.bus.listening.traffic import Kind, traffic_in
 from custom_components.modbus_meters.bus.settings import Framing
-from custom_components.modbus_meters.bus.traffic import Kind, traffic_in
 from simulator.framing import encode
 
 REQUEST, REPLY = Kind.REQUEST, Kind.REPLY

@@ -11,7 +11,7 @@ from sqlalchemy import event
 from sqlalchemy.exc import OperationalError
 
 from custom_components.modbus_meters.meters.history.hours import Interval
-from custom_components.modbus_meters.statistics.archive import pack, unpack
+from custom_components.modbus_meters.statistics.history.archive import pack, unpack
 
 from .bills import BY_TARIFF, amounts, bill, by_tariff, left_out
 from .books import booked, emi, imported, start, starting, statistic_id, true_hours

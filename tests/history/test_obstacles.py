@@ -4,7 +4,7 @@ from homeassistant.helpers import device_registry as dr, issue_registry as ir
 from homeassistant.helpers.recorder import get_instance
 import pytest
 
-from custom_components.modbus_meters.statistics.importer import MOST_FAILURES
+from custom_components.modbus_meters.statistics.history.importer import MOST_FAILURES
 from simulator.families.neris import Neris
 from tests.families.bare_line import LISBON
 

@@ -3,7 +3,7 @@
 from homeassistant.exceptions import ServiceValidationError
 import pytest
 
-from custom_components.modbus_meters.statistics.pricing import pricing_of
+from custom_components.modbus_meters.statistics.prices.pricing import pricing_of
 from tests.integration.dialog import TEXTS
 from tests.reliability.conftest import without_debugging  # noqa: F401
 from tests.statistics.conftest import home  # noqa: F401

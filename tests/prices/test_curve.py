@@ -5,7 +5,7 @@ from statistics import fmean
 from hypothesis import given, strategies as st
 import pytest
 
-from custom_components.modbus_meters.statistics.price_curve import SLOT, PriceCurve
+from custom_components.modbus_meters.statistics.prices.curve import SLOT, PriceCurve
 
 STEPS = st.lists(st.tuples(st.integers(0, 4 * SLOT), st.integers(-9, 9)), max_size=40)
 

@@ -7,11 +7,11 @@ import math
 from hypothesis import given, strategies as st
 import pytest
 
-from custom_components.modbus_meters.hub.money import converted, read_price
-from custom_components.modbus_meters.hub.price_fields import (
+from custom_components.modbus_meters.hub.prices.fields import (
     read_valid_from,
     spell_valid_from,
 )
+from custom_components.modbus_meters.hub.prices.money import converted, read_price
 from custom_components.modbus_meters.meters.errors import InvalidRequestError
 
 

@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 from homeassistant.exceptions import HomeAssistantError, ServiceValidationError
 import pytest
 
-from custom_components.modbus_meters.hub.tariffs import tariffs_of
+from custom_components.modbus_meters.hub.tariffs.following import tariffs_of
 from simulator.families.gavazzi import Gavazzi
 from simulator.families.neris import Neris
 from simulator.families.neris.settings import AUTO

@@ -6,12 +6,12 @@ import random
 
 import pytest
 
+from custom_components.modbus_meters.meters.cycles.gaps import clues_of
+from custom_components.modbus_meters.meters.cycles.inquiry import Inquiry
+from custom_components.modbus_meters.meters.cycles.maps import Agreement
 from custom_components.modbus_meters.meters.eredes import readings
 from custom_components.modbus_meters.meters.eredes.cycles import cycles
 from custom_components.modbus_meters.meters.history.source import WH, Entry
-from custom_components.modbus_meters.meters.schedule.cycles import Agreement
-from custom_components.modbus_meters.meters.schedule.inquiry import Inquiry
-from custom_components.modbus_meters.meters.schedule.tally import clues_of
 from custom_components.modbus_meters.meters.schedule.timeline import Rule, only_tariff
 from simulator.families.eredes.cycles import NAMES, tariff_at
 

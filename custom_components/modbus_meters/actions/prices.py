@@ -4,7 +4,7 @@ from homeassistant.core import HomeAssistant, ServiceCall, ServiceResponse, call
 from homeassistant.helpers import config_validation as cv
 import voluptuous as vol
 
-from ..hub.price_fields import (
+from ..hub.prices.fields import (
     FIELDS,
     VALID_FROM,
     async_read_set,
@@ -14,7 +14,7 @@ from ..hub.price_fields import (
 )
 from ..hub.runtime import MeterRuntime
 from ..meters.errors import InvalidRequestError
-from ..statistics.pricing import pricing_of
+from ..statistics.prices.pricing import pricing_of
 from .common import async_register_change, async_register_query
 
 

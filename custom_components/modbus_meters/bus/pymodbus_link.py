@@ -24,7 +24,7 @@ from .gateway_queue import GatewayQueue
 from .ledger import Ledger
 from .line_speed import LineSpeed
 from .link import Overhear, Request, is_gateway_report
-from .other_master import OtherMasterWatch
+from .listening.other_master import OtherMasterWatch
 from .ports import Reopening, close_port, open_port
 from .settings import Framing, LinkSettings, NetworkSettings, SerialSettings
 

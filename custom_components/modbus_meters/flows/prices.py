@@ -15,7 +15,7 @@ import voluptuous as vol
 from ..const import CONF_UNIT_ID, DOMAIN
 from ..hub.hub import running_meters
 from ..hub.markup import plain
-from ..hub.price_fields import (
+from ..hub.prices.fields import (
     ENTITY,
     PRICE,
     TARIFF_PRICE,
@@ -24,12 +24,12 @@ from ..hub.price_fields import (
     async_spell_set,
     spell_valid_from,
 )
-from ..hub.price_sets import ALWAYS, PriceSet
+from ..hub.prices.sets import ALWAYS, PriceSet
 from ..hub.runtime import MeterRuntime
 from ..meters import quantities as q
 from ..meters.errors import InvalidRequestError
 from ..meters.meter import having
-from ..statistics.pricing import Pricing, pricing_of
+from ..statistics.prices.pricing import Pricing, pricing_of
 from . import schemas
 from .adding import AddingFlow
 

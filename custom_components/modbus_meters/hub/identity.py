@@ -13,7 +13,7 @@ from ..meters import detection
 from ..meters.errors import MeterError
 from ..meters.meter import Identity, Profile
 from ..meters.overheard.fit import ASSUMED
-from ..meters.overheard.follower import Follower
+from ..meters.overheard.poller import ListeningPoller
 from ..meters.probing import Probing
 from .entry_data import find_twin
 from .runtime import MeterRuntime
@@ -23,8 +23,8 @@ _LOGGER = logging.getLogger(__name__)
 
 async def async_watch(runtime: MeterRuntime) -> None:
     """Check the identity once the meter answers, and log a serial number that goes."""
-    if isinstance(follower := runtime.poller, Follower):
-        runtime.after_poll.append(partial(_store_overheard, runtime, follower))
+    if isinstance(poller := runtime.poller, ListeningPoller):
+        runtime.after_poll.append(partial(_store_overheard, runtime, poller))
         return
     check: asyncio.Task[None] | None = None
     missed_serial = False
@@ -54,10 +54,10 @@ async def async_watch(runtime: MeterRuntime) -> None:
     runtime.resources.push_async_callback(stop)
 
 
-def _store_overheard(runtime: MeterRuntime, follower: Follower) -> None:
+def _store_overheard(runtime: MeterRuntime, poller: ListeningPoller) -> None:
     """Store a serial number that has passed by."""
-    known, heard = runtime.meter.profile, follower.identity
-    unit_id = follower.registers.unit.unit_id
+    known, heard = runtime.meter.profile, poller.identity
+    unit_id = poller.registers.unit.unit_id
     if heard != known.identity and not _has_twin(runtime, unit_id, heard):
         runtime.async_store(Profile(heard, known.features), restart=False)
 

@@ -19,7 +19,7 @@ from ..lines.listening_link import earshot_of
 from ..meters.commands import Commands
 from ..meters.fields import Field, Pace, Quantity
 from ..meters.meter import Profile
-from ..meters.overheard.follower import Follower, Hearsay
+from ..meters.overheard.poller import Hearsay, ListeningPoller
 from ..meters.poller import Health, Poller
 from ..meters.registry import FAMILIES
 from .entry_data import meter_data, stored_profile
@@ -61,7 +61,9 @@ class MeterRuntime:
         self.poller: Poller
         if earshot := earshot_of(scheduler):
             hearsay = self.memory.hearsay = self.memory.hearsay or Hearsay()
-            self.poller = Follower(meter, registers, counters, self, earshot, hearsay)
+            self.poller = ListeningPoller(
+                meter, registers, counters, self, earshot, hearsay
+            )
         else:
             self.memory.hearsay = None
             self.poller = Poller(meter, registers, counters, self)

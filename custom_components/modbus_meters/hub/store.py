@@ -9,7 +9,7 @@ from homeassistant.helpers.storage import Store
 
 from ..const import DOMAIN
 from ..meters.counters import Step, Trusted
-from ..meters.overheard.follower import Hearsay
+from ..meters.overheard.poller import Hearsay
 
 STORAGE_VERSION = 1
 # An older counter is as good a lower bound, so a flash card is not worn for it.

@@ -5,9 +5,9 @@ import math
 from typing import NoReturn
 
 from ..bus.link import Overhear, Request
+from ..bus.listening.tap import Tap
 from ..bus.scheduler import Scheduler
 from ..bus.settings import LinkSettings
-from ..bus.tap import Tap
 from ..meters.errors import ListenOnlyError
 from ..meters.overheard.earshot import Earshot
 

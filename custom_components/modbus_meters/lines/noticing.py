@@ -5,9 +5,9 @@ from contextlib import suppress
 from dataclasses import replace
 
 from ..bus.errors import PortError
+from ..bus.listening.tap import Tap
 from ..bus.settings import Framing, LineFormat, LinkSettings, SerialSettings
-from ..bus.tap import Tap
-from ..meters.overheard.earshot import LONGEST_PAUSE, Earshot, Tally
+from ..meters.overheard.earshot import LONGEST_PAUSE, Earshot, Totals
 from .errors import OtherMasterError
 from .settings import PARITIES, SEARCHED_BAUD_RATES, is_factory_setting
 
@@ -36,7 +36,7 @@ async def find_traffic(
     candidates: Sequence[LinkSettings], progress: Callable[[float], None]
 ) -> LinkSettings:
     """Return the first settings that give valid frames, or raise what is wrong."""
-    loudest = Tally()
+    loudest = Totals()
     for index, settings in enumerate(candidates):
         # Wrong settings give garbage, so a silent line is silent under all of them.
         if index and not loudest.has_traffic and not is_factory_setting(settings):
@@ -49,7 +49,7 @@ async def find_traffic(
     raise loudest.trouble
 
 
-async def _listen(settings: LinkSettings, seconds: float) -> Tally:
+async def _listen(settings: LinkSettings, seconds: float) -> Totals:
     tap = Tap(settings)
     try:
         return await Earshot(tap).await_frames(seconds)

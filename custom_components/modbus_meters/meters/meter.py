@@ -17,10 +17,11 @@ from ..bus.unit import Unit
 from . import quantities as q
 from .codecs import Source, Span
 from .controls import Clock, LineControl, Reset, Setting, Write
+from .cycles.maps import Cycles
 from .fields import Field, Kind, Quantity
 from .history import History
 from .registers import Registers
-from .schedule import Cycles, TariffCalendar
+from .schedule import TariffCalendar
 
 type Features = Mapping[str, Any]
 """What a family found by probing, as JSON. It is stored, so its keys are kept."""

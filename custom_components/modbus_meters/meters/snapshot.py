@@ -7,9 +7,9 @@ from itertools import count
 import struct
 from typing import Any, cast
 
-from ..bus.census import Read
 from ..bus.errors import BusError
 from ..bus.link import EXCEPTION_FLAG, Request
+from ..bus.listening.census import Read
 from ..bus.scheduler import Pacing, Priority, Scheduler
 from . import detection
 from .codecs import HOLDING

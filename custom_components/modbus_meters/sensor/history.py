@@ -19,7 +19,7 @@ from ..entity import (
 from ..hub.runtime import MeterRuntime
 from ..meters import quantities as q
 from ..meters.history.source import KWH
-from ..statistics.importer import importer_of
+from ..statistics.history.importer import importer_of
 
 PROGRESS = q.diagnostic("history_progress", unit=PERCENTAGE)
 

@@ -19,8 +19,8 @@ from homeassistant.helpers.event import async_track_point_in_utc_time
 
 from ..const import DOMAIN
 from ..entity import MeterEntity
-from ..hub.money import price_of_state
-from ..hub.price_sets import (
+from ..hub.prices.money import price_of_state
+from ..hub.prices.sets import (
     DIRECTIONS,
     Direction,
     PriceEntity,
@@ -28,12 +28,12 @@ from ..hub.price_sets import (
     tariff_number,
 )
 from ..hub.runtime import MeterRuntime
-from ..hub.tariffs import tariffs_of
+from ..hub.tariffs.following import tariffs_of
 from ..meters import quantities as q
 from ..meters.fields import Kind, Quantity
 from ..meters.meter import having
-from ..statistics.price_archive import async_track_price
-from ..statistics.pricing import pricing_of
+from ..statistics.prices.archive import async_track_price
+from ..statistics.prices.pricing import pricing_of
 
 
 async def async_offer(platform: EntityPlatform, runtime: MeterRuntime) -> None:

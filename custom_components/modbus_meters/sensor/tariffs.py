@@ -12,7 +12,7 @@ from homeassistant.components.sensor import (
 
 from ..entity import TariffEntity, naming
 from ..hub.runtime import MeterRuntime
-from ..hub.tariffs import tariffs_of
+from ..hub.tariffs.following import tariffs_of
 from ..meters.schedule.calendar import TARIFF_NEXT_CHANGE
 
 

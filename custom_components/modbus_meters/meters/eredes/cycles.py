@@ -13,9 +13,9 @@ from zoneinfo import ZoneInfo
 from .. import quantities as q
 from ..codecs import printable
 from ..controls import clock_drift
+from ..cycles.maps import Cycles, NameHint, TariffMap
 from ..fields import Field
 from ..schedule.calendar import TARIFF_NEXT
-from ..schedule.cycles import Cycles, NameHint, TariffMap
 from ..schedule.model import DAY, SATURDAY, Day
 from . import layout
 from .readings import TARIFF_NAMES

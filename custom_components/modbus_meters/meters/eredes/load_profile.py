@@ -10,6 +10,7 @@ from typing import override
 
 from ...bus.errors import RefusedError
 from .. import quantities as q
+from ..cycles.maps import ProfileWitness
 from ..fields import Kind, Quantity
 from ..history import Entry, History, Track
 from ..history.order import in_order
@@ -28,7 +29,6 @@ from ..history.source import (
 from ..history.stamps import LONGEST_OUTAGE
 from ..meter import Features
 from ..registers import Registers
-from ..schedule.cycles import ProfileWitness
 from .profile_buffer import Buffer, Walk
 from .profile_columns import Column, Increments, energy_places, readings
 from .profile_requests import MOST_ENTRIES, Requests

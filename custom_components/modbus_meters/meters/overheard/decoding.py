@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 import math
 from typing import Any, NamedTuple
 
-from ...bus.census import Read
+from ...bus.listening.census import Read
 from .. import quantities as q
 from ..codecs import Raw, Source, Span, decimals
 from ..errors import ImplausibleError

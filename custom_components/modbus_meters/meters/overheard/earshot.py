@@ -5,9 +5,9 @@ from collections import defaultdict
 import math
 from typing import NamedTuple
 
-from ...bus.census import Read
 from ...bus.errors import PortError
-from ...bus.tap import Heard, Tap
+from ...bus.listening.census import Read
+from ...bus.listening.tap import Heard, Tap
 from ..errors import MeterError
 from .replies import Replies
 
@@ -22,7 +22,7 @@ LONGEST_PAUSE = 16.0
 GLANCE = 0.25
 
 
-class Tally(NamedTuple):
+class Totals(NamedTuple):
     """How much a tap has heard."""
 
     bytes: int = 0
@@ -61,28 +61,28 @@ class Earshot:
         tap.listen(lambda heard: self._keep(self.replies, heard))
         tap.listen_unproven(lambda heard: self._keep(self.one_offs, heard))
 
-    def tally(self, since: Tally = Tally()) -> Tally:  # noqa: B008
-        """Return how much has been heard, in all or since an earlier tally."""
+    def totals(self, since: Totals = Totals()) -> Totals:  # noqa: B008
+        """Return how much has been heard, in all or since earlier totals."""
         census = self.tap.census
         now = census.bytes, census.requests, census.replies
-        return Tally(*(a - b for a, b in zip(now, since, strict=True)))
+        return Totals(*(a - b for a, b in zip(now, since, strict=True)))
 
-    def trouble(self, since: Tally) -> PortError | MeterError:
-        """Return why a meter has not been heard since a tally."""
+    def trouble(self, since: Totals) -> PortError | MeterError:
+        """Return why a meter has not been heard since some totals."""
         now, last_byte = asyncio.get_running_loop().time(), self.tap.census.last_byte
         is_silent = last_byte is None or now - last_byte > LONGEST_PAUSE
-        return self.tap.error or (Tally() if is_silent else self.tally(since)).trouble
+        return self.tap.error or (Totals() if is_silent else self.totals(since)).trouble
 
-    async def await_frames(self, seconds: float) -> Tally:
+    async def await_frames(self, seconds: float) -> Totals:
         """Listen until frames or plenty of garbage are heard, or else for some time."""
         await self.tap.open()
-        before = self.tally()
+        before = self.totals()
         for _ in range(round(seconds / GLANCE)):
             await asyncio.sleep(GLANCE)
-            heard = self.tally(before)
+            heard = self.totals(before)
             if heard.has_frames or heard.bytes > MOST_GARBAGE:
                 break
-        return self.tally(before)
+        return self.totals(before)
 
     def _keep(self, kept: dict[int, Replies], heard: Heard) -> None:
         read = Read(heard.function, heard.address, len(heard.data) // 2)

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC
 
-from ...bus.census import Read
+from ...bus.listening.census import Read
 from .. import quantities as q
 from ..errors import MeterError
 from ..fields import Field

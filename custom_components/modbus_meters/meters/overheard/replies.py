@@ -3,7 +3,7 @@
 from collections import deque
 from dataclasses import dataclass, field
 
-from ...bus.census import MOST_READS, Read
+from ...bus.listening.census import MOST_READS, Read
 from ..freshness import OVERDUE_TIME
 
 GAPS_KEPT = 8

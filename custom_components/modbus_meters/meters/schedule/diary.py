@@ -12,8 +12,7 @@ from zoneinfo import ZoneInfo
 
 from ..history.source import HOUR
 from .model import DAY, WEEK, Day, agreed, runs
-from .timeline import Outlook, Rule
-from .verdict import midnight
+from .timeline import Outlook, Rule, midnight
 
 
 class Sight(NamedTuple):

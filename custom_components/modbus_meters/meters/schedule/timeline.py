@@ -144,3 +144,9 @@ def only_tariff(rules: Sequence[Rule], start: int, end: int) -> int | None:
         found |= tariffs_between(tariffs_on, zone, start + lead, stop + lead)
         start, index = stop, index + 1
     return found.pop() if len(found) == 1 and found <= {*TARIFFS} else None
+
+
+def midnight(zone: tzinfo, moment: float, days_later: int = 0) -> int:
+    """Return when the day of a Unix time began, or when a later one does."""
+    day = datetime.fromtimestamp(moment, zone).date() + timedelta(days_later)
+    return int(datetime.combine(day, time(), zone).timestamp())

@@ -1,0 +1,1 @@
+"""Makes sense of another master's traffic, and sends nothing."""

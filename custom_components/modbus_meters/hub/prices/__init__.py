@@ -1,0 +1,1 @@
+"""The prices that an owner enters."""

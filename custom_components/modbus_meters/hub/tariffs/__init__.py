@@ -1,0 +1,1 @@
+"""Which tariff ruled on a running meter, and which will."""

@@ -1,0 +1,1 @@
+"""Finds out which of several published tariff maps a meter follows."""

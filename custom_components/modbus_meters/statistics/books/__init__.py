@@ -1,0 +1,1 @@
+"""Keeps the sums of the live counters true, whatever the recorder meets."""

@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import asdict
 from typing import Any
 
@@ -11,6 +12,7 @@ from homeassistant.const import CONF_DEVICE, CONF_HOST
 from homeassistant.core import HomeAssistant
 from homeassistant.helpers.device_registry import DeviceEntry
 
+from .bus.errors import PortError
 from .coordinator import HubEntry
 from .hub.errors import explain
 from .lines.listening_link import earshot_of
@@ -23,6 +25,7 @@ from .meters.snapshot import is_private, overheard_snapshot, take_snapshot
 
 # Titles and ids are left out altogether: they hold hosts and serial numbers.
 TO_REDACT = frozenset({CONF_DEVICE, CONF_HOST, "serial_number"})
+LISTENING_TIME = 5
 
 
 async def async_get_config_entry_diagnostics(
@@ -48,6 +51,8 @@ async def _describe(
         {i: m.poller for i, m in coordinator.meters.items()} if coordinator else {}
     )
     earshot = earshot_of(coordinator.scheduler) if coordinator else None
+    if earshot and not entry.subentries:
+        await _listen_briefly(earshot)
     return {
         "hub": {
             "state": entry.state.value,
@@ -90,6 +95,16 @@ async def _describe_meter(
         "plans": _plans(poller),
         "registers": await take_snapshot(poller),
     }
+
+
+async def _listen_briefly(earshot: Earshot) -> None:
+    """Hear something on a hub whose port stays closed until it has a meter."""
+    with suppress(PortError):
+        await earshot.tap.open()
+        try:
+            await asyncio.sleep(LISTENING_TIME)
+        finally:
+            await earshot.tap.close()
 
 
 def _heard(earshot: Earshot) -> dict[str, Any]:

@@ -53,6 +53,7 @@ async def test_the_true_model_is_suggested_and_others_are_refused(scene, master,
         assert model not in fitting
         await dialog.submit(model=model)
         assert dialog.error in ("overheard_nonsense", "overheard_elsewhere"), model
+        assert dialog.shown == {"unit_id": "1", "model": model}
     await dialog.submit(model=MODELS[master], name="Garage")
     assert dialog.outcome == "create_entry"
     assert scene.rig.subentry().title == "Garage"

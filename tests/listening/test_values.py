@@ -248,3 +248,13 @@ async def test_diagnostics_show_what_is_heard(scene, download):  # noqa: F811
     assert set(words["0x5000"].split()) == {"xxxx"}
     assert "241560" not in text
     assert rig.port.bytes_sent == 0
+
+
+async def test_diagnostics_of_a_hub_without_a_meter_listen_too(scene, download):  # noqa: F811
+    await scene.wire("solax")
+    scene.rig.line.reception = Reception(requests_only=True)
+    await scene.add_hub()
+    heard = json.loads(await download())["data"]["hub"]["heard"]
+    assert (heard["requests"] > 10, heard["replies"]) == (True, 0)
+    assert "0x0048" in {read["address"] for read in heard["reads"]}
+    assert scene.rig.port.bytes_sent == 0

@@ -17,7 +17,7 @@ from ...meters.meter import Profile
 from .. import connection, schemas
 from ..job import Job
 from ..meter import MeterFlow
-from . import forms as listen_forms
+from . import forms
 from .overhearing import Overheard, overhear
 
 
@@ -79,7 +79,7 @@ class ListenFlow(MeterFlow):
         try:
             await Job(self.hass, work, hub).finish()
         except (BusError, MeterError) as error:
-            return self._show_form("other_master", listen_forms.OFFER, error)
+            return self._show_form("other_master", forms.OFFER, error)
         return await self._async_begin_again()
 
     async def async_step_listen(
@@ -126,7 +126,9 @@ class ListenFlow(MeterFlow):
                     return self._ask_again(objection)
                 error = objection
         fitting = {n: fits.suggested for n, fits in heard.fits.items()}
-        form = listen_forms.heard_meter(fitting)
+        form = forms.heard_meter(fitting)
+        # A list shows its choice only if that is given as text.
+        self._input = {name: str(value) for name, value in self._input.items()}
         result = self._show_form("heard", form, error)
         result["description_placeholders"] = {
             **(result["description_placeholders"] or {}),
@@ -147,16 +149,16 @@ class ListenFlow(MeterFlow):
     ) -> SubentryFlowResult:
         if isinstance(error, OtherMasterError):
             self._master = error.settings
-            return super()._show_form("other_master", listen_forms.OFFER)
+            return super()._show_form("other_master", forms.OFFER)
         return super()._show_form(step_id, form, error)
 
     def _ask_again(
         self, error: BusError | MeterError | None = None
     ) -> SubentryFlowResult:
         if self.source != SOURCE_RECONFIGURE:
-            return self._show_form("listen", listen_forms.meter_to_hear(), error)
+            return self._show_form("listen", forms.meter_to_hear(), error)
         known = stored_profile(self._get_reconfigure_subentry()).identity
-        form = listen_forms.known_meter(known)
+        form = forms.known_meter(known)
         return self._show_form("reconfigure", form, error)
 
     async def _async_begin_again(self) -> SubentryFlowResult:

@@ -5,6 +5,7 @@ from itertools import pairwise
 from homeassistant.data_entry_flow import FlowResultType
 import pytest
 
+from custom_components.modbus_meters.lines.noticing import BRIEF
 from simulator.families.abb import Abb
 from simulator.families.eastron import Eastron
 from simulator.families.eredes import Eredes
@@ -94,7 +95,7 @@ async def test_the_search_can_end_with_the_first_finds(rig):
     assert (await dialog.submit(meters=[], keep_searching=False)).error == "none_chosen"
     await dialog.submit(meters=["2"], keep_searching=False)
     assert (dialog.outcome, added(rig)) == ("create_entry", [2])
-    assert rig.hass.loop.time() - start < 15
+    assert rig.hass.loop.time() - start < 15 + BRIEF
     await rig.run(1)
     rig.line.log.clear()
     await rig.run(10)

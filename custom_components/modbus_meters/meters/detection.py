@@ -26,7 +26,8 @@ async def identify(
     # Whoever answers may be of any family, and needs its pauses all the same.
     possible = dict(FAMILIES)
     for family, is_first_turn in turns:
-        pacings = [family.pacing, *(other.pacing for other in possible.values())]
+        others = possible if is_first_turn else FAMILIES
+        pacings = [family.pacing, *(other.pacing for other in others.values())]
         registers = Probing.through(family.registers(scheduler, unit_id)).but(
             pacing=replace(
                 family.pacing,

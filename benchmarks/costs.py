@@ -18,6 +18,8 @@ import pytest
 # The fixtures must patch the recorder before the integration imports it.
 from pytest_homeassistant_custom_component import patch_recorder  # noqa: F401
 
+from custom_components.modbus_meters.statistics.history.importer import importer_of
+from custom_components.modbus_meters.statistics.prices.pricing import pricing_of
 from simulator.families.eredes import Eredes
 from tests.history.bills import BY_TARIFF, amounts, left_out
 from tests.history.books import imported
@@ -37,6 +39,12 @@ def meter_with_a_year() -> Eredes:
     for age in reversed(range(YEAR)):
         meter.plant_entry(newest - age * PERIOD, {9: 100 + age % 311, 10: age % 173})
     return meter
+
+
+def is_priced(home: Home) -> bool:
+    """Return whether the last whole pass was made with the present prices."""
+    (runtime,) = home.entry.runtime_data.meters.values()
+    return importer_of(runtime).memory.basis.prices == pricing_of(runtime).revision
 
 
 async def time_change(home: Home, title: str, **prices: object) -> None:
@@ -60,8 +68,9 @@ async def time_change(home: Home, title: str, **prices: object) -> None:
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(selector, "select", timed)
         await home.action("set_prices", **prices)
-        # Virtual time stands still while any thread has work to do.
-        await home.run(3)
+        while not is_priced(home):
+            # Virtual time stands still meanwhile, so no poll comes due.
+            await loop.run_in_executor(None, time.sleep, 0.01)
     took = (f"{real_time() - start:.1f}", f"{time.process_time() - cpu:.1f}")
     requests = len(home.meter.requests)
     print(f"\r{COLUMNS.format(title, *took, round(1000 * stall), requests)}")

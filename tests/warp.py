@@ -97,6 +97,10 @@ class Warp:
         future.add_done_callback(self._jobs.discard)
         return future
 
+    def await_recorder(self):
+        """Allow no lead, since each of a chain of our own tasks would add to it."""
+        self._marks, self._recorder_seen = [], -math.inf
+
     def select(self, timeout):
         if timeout is None or timeout <= 0:
             return self._real_select(timeout)
@@ -187,10 +191,18 @@ def warp(loop, start=None):
     ):
         clock = Warp(loop, freezer, ORIGIN)
         loop.time = clock.monotonic
+        queue_task = Recorder.queue_task
+
+        def queue(recorder, task):
+            queue_task(recorder, task)
+            if type(task).__module__.startswith("custom_components"):
+                clock.await_recorder()
+
         try:
             with (
                 patch.object(loop._selector, "select", clock.select),  # noqa: SLF001
                 patch.object(loop, "run_in_executor", clock.run_in_executor),
+                patch.object(Recorder, "queue_task", queue),
                 patch.dict(Meter.__init__.__kwdefaults__, clock=clock.time),
             ):
                 yield clock

@@ -5,19 +5,8 @@ from typing import Any
 from homeassistant.core import HomeAssistant
 from homeassistant.data_entry_flow import FlowResultType
 
+from simulator.masters.meters import MODELS
 from tests.rig import Rig
-
-MODELS = {
-    "wallbox": "EM340",
-    "victron": "ET340",
-    "victron-one-phase": "ET340",
-    "victron-em24": "EM24",
-    "victron-et112": "ET112",
-    "fronius": "EM340",
-    "solax": "SDM230",
-    "smartevse": "EM340",
-    "smartevse-eastron": "SDM630",
-}
 
 
 class SetUpError(Exception):

@@ -3,21 +3,9 @@
 import pytest
 
 from simulator.masters import MASTERS, Master
-from simulator.masters.meters import polled_meter
+from simulator.masters.meters import MODELS, polled_meter
 from tests.integration.dialog import Dialog
 from tests.reliability.conftest import without_debugging  # noqa: F401
-
-MODELS = {
-    "wallbox": "EM340",
-    "victron": "ET340",
-    "victron-one-phase": "ET340",
-    "victron-em24": "EM24",
-    "victron-et112": "ET112",
-    "fronius": "EM340",
-    "solax": "SDM230",
-    "smartevse": "EM340",
-    "smartevse-eastron": "SDM630",
-}
 
 
 class Scene:

@@ -10,8 +10,8 @@ import pytest
 from sqlalchemy import event
 from sqlalchemy.exc import OperationalError
 
-from custom_components.modbus_meters.meters.history.hours import Interval
-from custom_components.modbus_meters.statistics.history.archive import pack, unpack
+from custom_components.modbus_meters.meters.history.intervals import Interval, pack
+from custom_components.modbus_meters.statistics.history.archive import hours_in
 
 from .bills import BY_TARIFF, amounts, bill, by_tariff, left_out
 from .books import booked, emi, imported, start, starting, statistic_id, true_hours
@@ -152,7 +152,7 @@ def test_kept_intervals_come_back_as_they_were(steps):
         end += gap + length
         intervals.append(Interval(end - length, end, energy))
 
-    hours = unpack(pack(intervals))
+    hours = hours_in(pack(intervals))
 
     assert [interval for parts in hours.values() for interval in parts] == intervals
     assert all(hour < i.end <= hour + 3600 for hour in hours for i in hours[hour])

@@ -9,6 +9,7 @@ import pytest
 from custom_components.modbus_meters.meters.cycles.gaps import clues_of
 from custom_components.modbus_meters.meters.cycles.inquiry import Inquiry
 from custom_components.modbus_meters.meters.cycles.maps import Agreement
+from custom_components.modbus_meters.meters.cycles.profile import MOST_INTERVALS
 from custom_components.modbus_meters.meters.eredes import readings
 from custom_components.modbus_meters.meters.eredes.cycles import cycles
 from custom_components.modbus_meters.meters.history.source import WH, Entry
@@ -133,3 +134,53 @@ def test_hours_of_no_known_map_are_never_believed_for_long(minutes):
         home.live(DAY // 2)
 
     assert not any(believed for _, believed in home.split(start - 7 * DAY).values())
+
+
+def new_meter(days, change):
+    """Return an inquiry that has yet to read the profile of a meter's whole life."""
+    start = int(datetime(2027, 7, 5, tzinfo=LISBON).timestamp())
+    dice, counters, rows = random.Random(0), [0, 0, 0], []
+    for at in range(start, start + days * DAY, QUARTER):
+        cycle = "daily" if at < start + change * DAY else "daily_2027"
+        rows.append([at, at + QUARTER, wh := dice.randrange(15, 360)])
+        counters[tariff_at(datetime.fromtimestamp(at, LISBON), cycle) - 1] += wh
+    inquiry = Inquiry(CYCLES, {})
+    inquiry.observe(rows[-1][1], None, counters)
+    return inquiry, rows
+
+
+def read(inquiry, rows):
+    for start, end, wh in rows:
+        entry = Entry(start, end, {"energy_import": wh * WH})
+        inquiry.entry_read(entry, is_oldest=True)
+
+
+@pytest.mark.parametrize("form", ["packed", "rows"])
+def test_a_profile_that_is_half_read_outlasts_a_restart(form):
+    inquiry, rows = new_meter(days=6, change=2)
+    if form == "packed":
+        read(inquiry, rows[:300])
+    stored = inquiry.as_json()
+    if form == "rows":
+        del stored["days"]
+        stored["profile"] = rows[:300]
+
+    inquiry = Inquiry(CYCLES, json.loads(json.dumps(stored)))
+    read(inquiry, rows[295:])
+    inquiry.reading_ended(rows[-1][1])
+    gap, intervals = inquiry.ripe_gap()
+    inquiry.close(gap, clues_of(CYCLES, gap, intervals))
+
+    believed = [(at, CYCLES.keys(maps)) for at, maps in inquiry.beliefs]
+    assert believed == [(0, ["daily"]), (rows[2 * 96][0], ["daily_2027"])]
+    assert len(inquiry.as_json()["days"]) <= 1
+
+
+def test_a_profile_of_any_length_takes_little_room():
+    inquiry, rows = new_meter(days=250, change=0)
+    read(inquiry, rows[: 70 * 96])
+    assert len(json.dumps(inquiry.as_json())) < 50_000
+
+    read(inquiry, rows[70 * 96 :])
+    inquiry.reading_ended(rows[-1][1])
+    assert len([*inquiry.ripe_gap()[1]]) == MOST_INTERVALS

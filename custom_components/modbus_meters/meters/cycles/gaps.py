@@ -6,13 +6,14 @@ may have risen by more.
 """
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence, Set
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass, field
 from itertools import accumulate, permutations
 import math
 from typing import NamedTuple
 
-from ..history.source import CLOCK_TOLERANCE
+from ..history.intervals import Interval
+from ..history.source import CLOCK_TOLERANCE, WH
 from ..history.stamps import DAY
 from ..schedule.timeline import midnight
 from .maps import Cycles, TariffMap
@@ -22,16 +23,8 @@ LEAST_MISFIT = 50
 """Fewer Wh than this are no reason to believe in a change, or that no map fits."""
 
 
-class Interval(NamedTuple):
-    """The Wh that were imported between two Unix times."""
-
-    start: int
-    end: int
-    energy: int
-
-
 class Gap(NamedTuple):
-    """What each tariff has counted between two Unix times; from 0, in its life."""
+    """The Wh of each tariff between two Unix times; from 0, in the meter's life."""
 
     start: int
     end: int
@@ -59,14 +52,17 @@ class _Theory(NamedTuple):
     total: _Sum
 
 
-def clues_of(cycles: Cycles, gap: Gap, stored: Sequence[Interval]) -> list[Clue]:
+def clues_of(cycles: Cycles, gap: Gap, stored: Iterable[Interval]) -> list[Clue]:
     """Return what the intervals, oldest first, show of a gap. It may be nothing."""
     first, last = gap.start + CLOCK_TOLERANCE, gap.end - CLOCK_TOLERANCE
     start, end = gap.start - CLOCK_TOLERANCE, gap.end + CLOCK_TOLERANCE
     inside = [each for each in stored if first <= each.start and each.end <= last]
     # Rounding can move a Wh at each change of tariff, either way.
     rounding = 2 + math.sqrt(len(inside) / 12)
-    if not inside or sum(each.energy for each in inside) > sum(gap.rises) + rounding:
+    if (
+        not inside
+        or sum(each.energy // WH for each in inside) > sum(gap.rises) + rounding
+    ):
         return []
     rises = dict(zip(cycles.titles, gap.rises, strict=True))
     edges = [max(start, inside[0].start - DAY) if gap.start else inside[0].start]
@@ -125,7 +121,7 @@ def _days(
             index += 1
             tariffs = cycles.tariffs_between(of, start, end)
             if len(tariffs) == 1:
-                energy[tariffs.pop()] += amount
+                energy[tariffs.pop()] += amount // WH
                 uncovered |= cycles.tariffs_between(of, reached, start)
                 reached = end
         uncovered |= cycles.tariffs_between(of, reached, edge)

@@ -1,24 +1,26 @@
 """Gathers the clues to the map that one meter follows, and remembers them."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from itertools import compress
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import chain, compress
 from typing import Any, NamedTuple
 
 from .. import quantities as q
 from ..history import Entry
+from ..history.intervals import Interval, unpack
 from ..history.source import CLOCK_TOLERANCE, HOUR, WH
-from .gaps import Gap, Interval
+from .gaps import Gap
 from .maps import Cycles, Maps, NameHint
+from .profile import KeptProfile
 from .verdict import NONE, Belief, Clue, beliefs, essentials, reigns_of
 
 SAMPLE_TIME = 60
 CONFIRMATION_TIME = 240
 """A map is only ruled out if it fits no reading for so long, and at least two."""
-LONGEST_PAUSE = 2 * HOUR
+LONGEST_UNWATCHED = 2 * HOUR
+"""Readings that are further apart have a gap between them."""
 AUDIT_TIME = 12 * HOUR
 """The profile shows hours that are a little off, which polls put down to the clock."""
 MOST_GAPS = 10
-MOST_INTERVALS = 20_000
 
 
 class _Count(NamedTuple):
@@ -43,7 +45,10 @@ class Inquiry:
         self._count = _Count(*row) if (row := stored.get("count")) else None
         self._audited = _Count(*row) if (row := stored.get("audited")) else None
         self._gaps = [Gap(*row) for row in stored.get("gaps", ())]
-        self._intervals = {row[0]: Interval(*row) for row in stored.get("profile", ())}
+        self._profile = KeptProfile(stored.get("days", ()))
+        # An earlier release stored a row of Wh for each interval.
+        rows = stored.get("profile", ())
+        self._profile.add(Interval(start, end, wh * WH) for start, end, wh in rows)
         self._has_seen_oldest: bool = stored.get("has_seen_oldest", False)
         self._read_until = 0
         self._samples: list[Clue] = []
@@ -69,7 +74,7 @@ class Inquiry:
             "count": self._count and [*self._count],
             "audited": self._audited and [*self._audited],
             "gaps": [[*gap] for gap in self._gaps],
-            "profile": [[*interval] for interval in self._intervals.values()],
+            "days": self._profile.texts,
             "has_seen_oldest": self._has_seen_oldest,
         }
 
@@ -105,21 +110,22 @@ class Inquiry:
         """Keep a stored interval until the gap that it may lie in is closed."""
         self._has_seen_oldest |= is_oldest
         energy = entry.energy.get(q.ENERGY_IMPORT.key)
-        if energy is not None and len(self._intervals) < MOST_INTERVALS:
-            interval = Interval(entry.start, entry.end, energy // WH)
-            if self._is_needed(interval):
-                self._intervals[entry.start] = interval
+        if energy is not None and self._is_needed(entry.start, entry.end):
+            self._profile.add([Interval(entry.start, entry.end, energy)])
 
     def reading_ended(self, until: int) -> None:
         """Note up to when the profile has been seen."""
         self._read_until = until
 
-    def ripe_gap(self) -> tuple[Gap, list[Interval]] | None:
-        """Return a gap of which no more will be seen, with the intervals at hand."""
+    def ripe_gap(self) -> tuple[Gap, Iterator[Interval]] | None:
+        """Return a gap of which no more will be seen, with the intervals at hand.
+
+        Those are unpacked only as they are read, which any thread may do.
+        """
         for gap in self._gaps:
             is_begun = gap.start or self._has_seen_oldest
             if is_begun and self._read_until > gap.end - HOUR / 2:
-                return gap, sorted(self._intervals.values())
+                return gap, chain.from_iterable(map(unpack, self._profile.texts))
         return None
 
     def close(self, gap: Gap, clues: Iterable[Clue]) -> None:
@@ -147,7 +153,7 @@ class Inquiry:
         rises = count.since(last)
         if min(rises) < 0 or count.time < last.time:
             return None
-        if count.time - last.time > LONGEST_PAUSE:
+        if count.time - last.time > LONGEST_UNWATCHED:
             self._open(Gap(last.time, count.time, rises))
             return None
         if count.time - audited.time < AUDIT_TIME:
@@ -178,7 +184,7 @@ class Inquiry:
     def _take(self, sample: Clue) -> None:
         samples = self._samples
         # Readings on both sides of an outage do not vouch for each other.
-        if samples and not 0 <= sample.time - samples[-1].time < LONGEST_PAUSE:
+        if samples and not 0 <= sample.time - samples[-1].time < LONGEST_UNWATCHED:
             samples.clear()
         samples.append(sample)
         while samples[1:] and sample.time - samples[1].time >= CONFIRMATION_TIME:
@@ -191,10 +197,11 @@ class Inquiry:
         elif self._first or not self._clues:
             self._first = [clue]
 
-    def _is_needed(self, interval: Interval) -> bool:
-        if not self._audited or interval.start >= self._audited.time:
-            return bool(self._cycles.counters)
-        return any(gap.start <= interval.start < gap.end for gap in self._gaps)
+    def _is_needed(self, start: int, end: int) -> bool:
+        """Return whether a span reaches into a gap, or may into the next one."""
+        if self._cycles.counters and (not self._audited or end > self._audited.time):
+            return True
+        return any(gap.start < end and start < gap.end for gap in self._gaps)
 
     def _hint(self, name: str | None) -> NameHint:
         return self._cycles.hint(name) if name else NameHint()
@@ -205,11 +212,7 @@ class Inquiry:
 
     def _conclude(self) -> None:
         cycles = self._cycles
-        self._intervals = {
-            start: interval
-            for start, interval in self._intervals.items()
-            if self._is_needed(interval)
-        }
+        self._profile.prune(self._is_needed)
         clues = [
             clue._replace(fits=NONE) if self._is_other_kind(clue.name) else clue
             for clue in sorted(self._clues + self._first, key=lambda clue: clue.time)

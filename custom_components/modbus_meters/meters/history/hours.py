@@ -3,15 +3,8 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from .intervals import Interval
 from .source import HOUR, Entry
-
-
-class Interval(NamedTuple):
-    """The watt-seconds that one entry has for one key."""
-
-    start: int
-    end: int
-    energy: int
 
 
 def hour_of(end: int) -> int:

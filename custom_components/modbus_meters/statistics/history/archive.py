@@ -3,26 +3,19 @@
 Each month of a meter is a storage file, so only a small one is ever rewritten.
 """
 
-from base64 import b64decode, b64encode
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import UTC, datetime
-import logging
-import struct
 from typing import NamedTuple
-import zlib
 
 from homeassistant.core import HomeAssistant
 from homeassistant.helpers.storage import Store
 
 from ...const import DOMAIN
-from ...meters.history.hours import Hour, Interval, hour_of
-
-_LOGGER = logging.getLogger(__name__)
+from ...meters.history.hours import Hour, hour_of
+from ...meters.history.intervals import Interval, pack, unpack
 
 STORAGE_VERSION = 1
-_RECORD = struct.Struct("<qqq")
-"""The seconds since the interval before, the interval's own, and its watt-seconds."""
 
 type Packed = dict[str, str]
 """A month's intervals as they are stored, by key."""
@@ -59,7 +52,7 @@ class Archive:
         self._prefix = f"{DOMAIN}.{entry_id}.{meter_id}"
 
     async def async_load(self, month: str) -> Packed:
-        """Return a month, for `unpack`."""
+        """Return a month, for `hours_in`."""
         return await self._store(month).async_load() or {}
 
     async def async_add(self, month: str, hours: Mapping[str, Sequence[Hour]]) -> None:
@@ -78,35 +71,18 @@ class Archive:
         return Store(self._hass, STORAGE_VERSION, key, atomic_writes=True)
 
 
-def unpack(text: str | None) -> dict[int, Sequence[Interval]]:
-    """Return the intervals of one key by their hours; none if the text is damaged."""
-    if not text:
-        return {}
-    try:
-        records = _RECORD.iter_unpack(zlib.decompress(b64decode(text)))
-    except (ValueError, zlib.error, struct.error) as error:
-        _LOGGER.warning("Some kept intervals are damaged, and left out: %s", error)
-        return {}
+def hours_in(text: str | None) -> dict[int, Sequence[Interval]]:
+    """Return the intervals of one key by their hours."""
     hours = defaultdict[int, list[Interval]](list)
-    end = 0
-    for gap, length, energy in records:
-        end += gap + length
-        hours[hour_of(end)].append(Interval(end - length, end, energy))
+    for interval in unpack(text):
+        hours[hour_of(interval.end)].append(interval)
     return dict(hours)
-
-
-def pack(intervals: Iterable[Interval]) -> str:
-    """Return intervals as text, in which a regular one takes a few bytes."""
-    records, reached = [], 0
-    for start, end, energy in intervals:
-        records.append(_RECORD.pack(start - reached, end - start, energy))
-        reached = end
-    return b64encode(zlib.compress(b"".join(records))).decode()
 
 
 def _with_hours(packed: Packed, added: Mapping[str, Sequence[Hour]]) -> Packed:
     packed = dict(packed)
     for key, new in added.items():
-        hours = unpack(packed.get(key)) | {hour.start: hour.intervals for hour in new}
+        hours = hours_in(packed.get(key))
+        hours |= {hour.start: hour.intervals for hour in new}
         packed[key] = pack(part for hour in sorted(hours) for part in hours[hour])
     return packed

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from ...hub.prices.sets import Direction
 from ...meters import quantities as q
 from ...meters.fields import Quantity
-from ...meters.history.hours import Interval
+from ...meters.history.intervals import Interval
 from ...meters.history.source import HOUR, KWH
 from ..prices.pricing import PriceOf
 

@@ -23,11 +23,11 @@ from ...hub.prices.sets import DIRECTIONS
 from ...hub.runtime import MeterRuntime
 from ...hub.tariffs.following import tariffs_of
 from ...meters.history import History
-from ...meters.history.hours import Interval
+from ...meters.history.intervals import Interval
 from ...meters.history.source import HOUR, KWH
 from ..books.rows import DatabaseBusyError
 from ..prices.pricing import pricing_of
-from .archive import Month, Packed, months, unpack
+from .archive import Month, Packed, hours_in, months
 from .bill import BILLED, COST_KEYS, WORKED_OUT, Bill, WholeHour
 from .external import async_metadata
 from .hourly import ENDLESS, HourRow, async_in_turn, opened
@@ -228,7 +228,7 @@ class Biller:
                 for key, rows in statistics.items()
             }
         for key, changes in booked.items():
-            kept = unpack(packed.get(key))
+            kept = hours_in(packed.get(key))
             hours = {
                 hour: self._intervals(hour, round(kwh * KWH), kept.get(hour, ()))
                 for hour, kwh in changes.items()

@@ -6,9 +6,14 @@ from typing import Any, TypedDict, override
 
 from homeassistant.const import EntityCategory
 from homeassistant.core import callback
+from homeassistant.helpers import entity_registry as er
 from homeassistant.helpers.entity import Entity, EntityDescription
-from homeassistant.helpers.entity_platform import async_get_current_platform
+from homeassistant.helpers.entity_platform import (
+    EntityPlatform,
+    async_get_current_platform,
+)
 
+from .const import DOMAIN
 from .coordinator import HubEntry
 from .hub.errors import translated_errors
 from .hub.runtime import MeterRuntime
@@ -18,6 +23,8 @@ from .meters.fields import Field, Pace, Quantity
 from .meters.meter import Meter
 from .meters.poller import Health
 from .statistics.history.importer import Importer
+
+type Entities = Callable[[MeterRuntime], Iterable[Entity]]
 
 
 class Naming(TypedDict):
@@ -49,47 +56,67 @@ def import_naming(runtime: MeterRuntime, quantity: Quantity) -> Naming:
     return naming(runtime.meter, quantity) | {"entity_registry_enabled_default": True}
 
 
-async def async_add_for_each_meter(
-    entry: HubEntry, entities: Callable[[MeterRuntime], Iterable[Entity]]
-) -> None:
+async def async_add_for_each_meter(entry: HubEntry, entities: Entities) -> None:
     """Give each meter, now or later, its entities on the platform that is set up."""
     platform = async_get_current_platform()
 
-    async def add(runtime: MeterRuntime) -> None:
-        offered: set[str | None] = set()
-        adding = asyncio.Lock()
+    async def offer(runtime: MeterRuntime) -> None:
+        await _Offer(platform, runtime, entities).async_start()
 
-        async def add_new() -> None:
-            async with adding:
-                new = [e for e in entities(runtime) if e.unique_id not in offered]
-                offered.update(entity.unique_id for entity in new)
-                await platform.async_add_entities(
-                    new, config_subentry_id=runtime.subentry.subentry_id
-                )
+    await entry.runtime_data.hub.async_attach(offer)
 
-        async def catch_up() -> None:
-            if add_later in runtime.after_news:
-                await add_new()
-                runtime.async_request_poll([Pace.LIVE])
 
-        def add_later() -> None:
-            entry.async_create_task(runtime.hass, catch_up())
+class _Offer:
+    """Keeps one meter's entities on one platform in step with what the meter has."""
 
-        async def stop() -> None:
-            runtime.after_news.remove(add_later)
-            async with adding:
-                await remove(runtime)
+    def __init__(
+        self, platform: EntityPlatform, runtime: MeterRuntime, entities: Entities
+    ) -> None:
+        self._platform = platform
+        self._runtime = runtime
+        self._entities = entities
+        self._offered: set[str] = set()
+        """The unique ids, also of those that are disabled."""
+        self._changing = asyncio.Lock()
+        self._has_stopped = False
 
-        runtime.after_news.append(add_later)
-        runtime.resources.push_async_callback(stop)
-        await add_new()
+    async def async_start(self) -> None:
+        self._runtime.after_entities_change.append(self._revise_soon)
+        self._runtime.resources.push_async_callback(self._stop)
+        await self._revise()
 
-    async def remove(runtime: MeterRuntime) -> None:
-        for entity in list(platform.entities.values()):
-            if isinstance(entity, MeterEntity) and entity.belongs_to(runtime):
-                await entity.async_remove()
+    @callback
+    def _revise_soon(self) -> None:
+        async def revise() -> None:
+            if await self._revise():
+                self._runtime.async_request_poll([Pace.LIVE])
 
-    await entry.runtime_data.hub.async_attach(add)
+        self._runtime.entry.async_create_task(self._runtime.hass, revise())
+
+    async def _revise(self) -> bool:
+        """Delete those that are gone and add the new; return whether there are any."""
+        async with self._changing:
+            if self._has_stopped:
+                return False
+            wanted = {str(e.unique_id): e for e in self._entities(self._runtime)}
+            before, self._offered = self._offered, set(wanted)
+            registry = er.async_get(self._runtime.hass)
+            for unique_id in before - self._offered:
+                key = self._platform.domain, DOMAIN, unique_id
+                if entity_id := registry.async_get_entity_id(*key):
+                    registry.async_remove(entity_id)
+            new = [e for unique_id, e in wanted.items() if unique_id not in before]
+            await self._platform.async_add_entities(
+                new, config_subentry_id=self._runtime.subentry.subentry_id
+            )
+            return bool(new)
+
+    async def _stop(self) -> None:
+        self._has_stopped = True
+        async with self._changing:
+            for entity in list(self._platform.entities.values()):
+                if isinstance(entity, MeterEntity) and entity.belongs_to(self._runtime):
+                    await entity.async_remove()
 
 
 class MeterEntity(Entity):

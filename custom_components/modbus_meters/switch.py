@@ -23,8 +23,9 @@ from .meters.meter import Meter
 from .statistics.history.importer import importer_of
 
 # Each meter takes one command at a time by itself, so that none waits for another.
-IMPORT = q.setting("history_import", Kind.FLAG)
 PARALLEL_UPDATES = 0
+
+IMPORT = q.setting("history_import", Kind.FLAG)
 
 
 def describe(meter: Meter) -> Iterator[tuple[Setting, SwitchEntityDescription]]:

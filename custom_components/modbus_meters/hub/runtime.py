@@ -73,8 +73,7 @@ class MeterRuntime:
         self.after_poll: list[CALLBACK_TYPE] = []
         """Called only if the meter has answered."""
         self.after_counters: list[CALLBACK_TYPE] = []
-        self.after_news: list[CALLBACK_TYPE] = []
-        """Called when more has been overheard of the meter."""
+        self.after_entities_change: list[CALLBACK_TYPE] = []
         self.parts = HassDict()
         """What is attached to it, under keys that only their owners know."""
         self.resources = AsyncExitStack()
@@ -178,6 +177,12 @@ class MeterRuntime:
         return stop
 
     @callback
+    def async_revise_entities(self) -> None:
+        """Announce that the meter may have gained or lost some entities."""
+        for listener in self.after_entities_change:
+            listener()
+
+    @callback
     def async_request_poll(self, paces: Iterable[Pace]) -> None:
         """Poll now or right after the running poll. Requests merge, and never queue."""
         if self._has_stopped:
@@ -230,10 +235,9 @@ class MeterRuntime:
             listener()
 
     def hearsay_changed(self) -> None:
-        """Remember what was overheard, and announce it."""
+        """Remember what was overheard, and give it entities."""
         self.store.async_save_soon()
-        for listener in self.after_news:
-            listener()
+        self.async_revise_entities()
 
     def _time_refresh(self) -> None:
         # The first comes at once, and not with the hub's clock.
@@ -260,3 +264,4 @@ class MeterRuntime:
         finally:
             for waiting in filter(None, (done, self._next_poll)):
                 waiting.set()
+            self._next_poll = None

@@ -30,8 +30,7 @@ async def async_setup_entry(
     if not entry.data.get(CONF_LISTEN_ONLY):
         async_add_entities(LineSensor(entry.runtime_data, d) for d in LINE_SENSORS)
     await async_add_for_each_meter(entry, _entities)
-    offer_prices = partial(prices.async_offer, async_get_current_platform())
-    await entry.runtime_data.hub.async_attach(offer_prices)
+    await entry.runtime_data.hub.async_attach(prices.async_watch)
 
 
 def _entities(runtime: MeterRuntime) -> Iterator[SensorEntity]:
@@ -39,5 +38,5 @@ def _entities(runtime: MeterRuntime) -> Iterator[SensorEntity]:
         yield MeterSensor(runtime, field, description)
     if not runtime.entry.data.get(CONF_LISTEN_ONLY):
         yield LinkQualitySensor(runtime)
-    for module in (history, quarter_hour, tariffs):
+    for module in (history, quarter_hour, tariffs, prices):
         yield from module.entities(runtime)

@@ -1,6 +1,5 @@
 """The prices in force."""
 
-import asyncio
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack
 from datetime import datetime
@@ -11,13 +10,10 @@ from homeassistant.components.sensor import (
     SensorEntityDescription,
     SensorStateClass,
 )
-from homeassistant.const import EVENT_CORE_CONFIG_UPDATE, Platform
+from homeassistant.const import EVENT_CORE_CONFIG_UPDATE
 from homeassistant.core import Event, callback
-from homeassistant.helpers import entity_registry as er
-from homeassistant.helpers.entity_platform import EntityPlatform
 from homeassistant.helpers.event import async_track_point_in_utc_time
 
-from ..const import DOMAIN
 from ..entity import MeterEntity
 from ..hub.prices.money import price_of_state
 from ..hub.prices.sets import (
@@ -36,45 +32,20 @@ from ..statistics.prices.archive import async_track_price
 from ..statistics.prices.pricing import pricing_of
 
 
-async def async_offer(platform: EntityPlatform, runtime: MeterRuntime) -> None:
-    """Give a meter its price sensors for as long as it has prices."""
-    pricing, lock, are_shown = pricing_of(runtime), asyncio.Lock(), False
-
-    async def follow() -> None:
-        nonlocal are_shown
-        async with lock:
-            was_shown, are_shown = are_shown, bool(pricing.sets)
-            if not are_shown:
-                _unregister(runtime)
-            elif not was_shown:
-                await platform.async_add_entities(
-                    [PriceSensor(runtime, *each) for each in _quantities(runtime)],
-                    config_subentry_id=runtime.subentry.subentry_id,
-                )
-
-    @callback
-    def changed() -> None:
-        runtime.entry.async_create_task(runtime.hass, follow())
-
-    runtime.resources.callback(pricing.async_listen(changed))
-    await follow()
-
-
-def _quantities(runtime: MeterRuntime) -> Iterator[tuple[Quantity, Direction]]:
+def entities(runtime: MeterRuntime) -> Iterator[SensorEntity]:
+    """Yield the price sensors of a meter that has prices."""
+    if not pricing_of(runtime).sets:
+        return
     for channel in runtime.meter.channels or (None,):
         for direction in DIRECTIONS:
-            name = f"price_{direction}"
-            yield Quantity(name, Kind.MEASUREMENT, channel=channel), direction
+            quantity = Quantity(f"price_{direction}", Kind.MEASUREMENT, channel=channel)
+            yield PriceSensor(runtime, quantity, direction)
 
 
-def _unregister(runtime: MeterRuntime) -> None:
-    registry = er.async_get(runtime.hass)
-    for quantity, _ in _quantities(runtime):
-        unique_id = runtime.unique_id(quantity)
-        if entity_id := registry.async_get_entity_id(
-            Platform.SENSOR, DOMAIN, unique_id
-        ):
-            registry.async_remove(entity_id)
+async def async_watch(runtime: MeterRuntime) -> None:
+    """Have the sensors come and go with the prices."""
+    stop = pricing_of(runtime).async_listen(runtime.async_revise_entities)
+    runtime.resources.callback(stop)
 
 
 class PriceSensor(MeterEntity, SensorEntity):

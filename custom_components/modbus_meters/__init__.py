@@ -11,23 +11,25 @@ from homeassistant.config_entries import (
 )
 from homeassistant.const import EVENT_CORE_CONFIG_UPDATE, Platform
 from homeassistant.core import Event, HomeAssistant, callback
+from homeassistant.exceptions import ConfigEntryNotReady
 from homeassistant.helpers import config_validation as cv
 from homeassistant.helpers.dispatcher import async_dispatcher_connect
 from homeassistant.helpers.typing import ConfigType
 
 from .actions import async_setup_actions
-from .const import CONF_UNIT_ID, DOMAIN
+from .const import DOMAIN
 from .coordinator import HubCoordinator, HubEntry
 from .flows.job import async_end_jobs
 from .hub import identity, issues, other_master, renames
 from .hub.hub import Hub
 from .hub.pausing import require_unpaused
-from .hub.runtime import MeterRuntime, meter_id
+from .hub.runtime import meter_id
 from .hub.store import HubStore
 from .hub.tariffs.following import async_follow_tariffs
 from .lines.claims import async_require_claim
+from .lines.errors import SharedUnavailableError
 from .lines.holding import list_as_user, use_line
-from .lines.settings import possible_settings
+from .lines.settings import is_shared, possible_settings
 from .statistics.books.bookkeeper import async_keep_books
 from .statistics.history.importer import async_import
 from .statistics.history.store import ImportStore
@@ -76,16 +78,21 @@ async def async_setup_entry(hass: HomeAssistant, entry: HubEntry) -> bool:
     entry.async_on_unload(resources.aclose)
     resources.push_async_callback(store.async_save)
     settings = possible_settings(entry.data)[0]
-    scheduler = await resources.enter_async_context(use_line(hass, settings, entry))
+    try:
+        scheduler = await resources.enter_async_context(use_line(hass, settings))
+    except SharedUnavailableError as error:
+        raise ConfigEntryNotReady(
+            translation_domain=DOMAIN,
+            translation_key="shared_unavailable",
+            translation_placeholders={"error": str(error)},
+        ) from error
     hub = Hub(hass, entry, scheduler, store)
     resources.push_async_callback(hub.async_stop)
     coordinator = entry.runtime_data = HubCoordinator(hass, entry, hub)
 
-    async def show_on_shared_line(runtime: MeterRuntime) -> None:
-        await list_as_user(scheduler, entry, runtime.subentry.data[CONF_UNIT_ID])
-
     resources.callback(other_master.async_watch(hass, entry, scheduler))
-    await hub.async_attach(show_on_shared_line)
+    if is_shared(settings):
+        await hub.async_attach(lambda m: list_as_user(scheduler, entry, m.unit_id))
     await hub.async_attach(async_keep_books)
     await hub.async_attach(issues.async_watch)
     await hub.async_attach(identity.async_watch)

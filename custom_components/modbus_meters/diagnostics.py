@@ -90,7 +90,7 @@ async def _describe_meter(
         "link": {
             "exchanges": dict(unit.statistics.outcomes),
             "quality": unit.statistics.quality,
-            "answer_time": unit.scheduler.devices[unit.unit_id].answer_time,
+            "answer_time": unit.record.answer_time,
         },
         "plans": _plans(poller),
         "registers": await take_snapshot(poller),

@@ -53,7 +53,7 @@ def async_register(hass: HomeAssistant) -> None:
 async def _set_address(runtime: MeterRuntime, call: ServiceCall) -> None:
     write = offered(runtime.meter.write_address)
     unit_id = call.data[CONF_UNIT_ID]
-    if unit_id == runtime.subentry.data[CONF_UNIT_ID]:
+    if unit_id == runtime.unit_id:
         return
     async with runtime.commands.turn() as registers:
         # A configured meter keeps its address while it is switched off.
@@ -67,7 +67,7 @@ async def _set_address(runtime: MeterRuntime, call: ServiceCall) -> None:
                 await write(registers, unit_id)
         except RefusedError as error:
             raise MeterError("not_applied") from error
-        registers.unit.scheduler.moved(registers.unit.unit_id, unit_id)
+        registers.unit.scheduler.moved(runtime.unit_id, unit_id)
         try:
             await runtime.commands.await_meter(registers.but(unit_id=unit_id))
         except NoReplyError as error:

@@ -98,6 +98,11 @@ async def close_port(transport: asyncio.Transport) -> None:
         await asyncio.sleep(0)
 
 
+def is_pseudo_terminal(device: str) -> bool:
+    """Return whether a port has no wire, as socat's, and so takes only 8N."""
+    return os.path.realpath(device).startswith("/dev/pts/")
+
+
 async def connect(
     settings: NetworkSettings, protocol: asyncio.Protocol
 ) -> asyncio.Transport:
@@ -156,7 +161,6 @@ def _serial_transport(
     try:
         return transport(line.bytesize, line.parity)
     except termios.error:
-        if not os.path.realpath(device).startswith("/dev/pts/"):
+        if not is_pseudo_terminal(device):
             raise
-    # A pseudo-terminal, such as socat makes, has no wire and refuses its format.
     return transport(8, "N")

@@ -18,7 +18,7 @@ from .errors import (
 from .ledger import MOST_DEBTS
 from .link import EXCEPTION_FLAG, Request
 from .planner import ReadCost
-from .scheduler import Pacing, Priority, Scheduler
+from .scheduler import DeviceRecord, Pacing, Priority, Scheduler
 
 ATTEMPTS = 3
 BUSY_DELAY = 0.2
@@ -69,10 +69,15 @@ class Unit:
     statistics: UnitStatistics = field(default_factory=UnitStatistics)
 
     @property
+    def record(self) -> DeviceRecord:
+        """Return what the line has seen of this device."""
+        return self.scheduler.devices[self.unit_id]
+
+    @property
     def read_cost(self) -> ReadCost:
         """Return what reads cost at this line's speed and this device's pace."""
         timing = self.scheduler.link.timing
-        measured = self.scheduler.devices[self.unit_id].answer_time
+        measured = self.record.answer_time
         request = (
             timing.wire_time(5, 2)
             + timing.silence

@@ -9,7 +9,7 @@ from homeassistant.util import dt as dt_util
 from ..const import DOMAIN
 from ..hub.markup import plain
 from ..meters.meter import Profile
-from ..meters.registry import FAMILIES
+from ..meters.registry import build_meter
 
 
 async def async_hints(
@@ -22,5 +22,5 @@ async def async_hints(
     return "\n\n".join(
         texts[f"component.{DOMAIN}.common.{hint}"].format_map(plain({"meter": name}))
         for name, profile in meters
-        for hint in FAMILIES[profile.identity.family](profile, zone).hints
+        for hint in build_meter(profile, zone).hints
     )

@@ -58,8 +58,7 @@ def _owners_of_strangers(
         return
     for meter in running_meters(hub).values():
         if isinstance(error := meter.poller.error, OtherMeterError):
-            unit_id = meter.poller.registers.unit.unit_id
-            twin = find_twin(hass, hub, unit_id, error.identity)
+            twin = find_twin(hass, hub, meter.unit_id, error.identity)
             if twin and (owner := hub_of(hass, twin)) is not hub:
                 yield owner
 

@@ -57,8 +57,7 @@ async def async_watch(runtime: MeterRuntime) -> None:
 def _store_overheard(runtime: MeterRuntime, poller: ListeningPoller) -> None:
     """Store a serial number that has passed by."""
     known, heard = runtime.meter.profile, poller.identity
-    unit_id = poller.registers.unit.unit_id
-    if heard != known.identity and not _has_twin(runtime, unit_id, heard):
+    if heard != known.identity and not _has_twin(runtime, heard):
         runtime.async_store(Profile(heard, known.features), restart=False)
 
 
@@ -75,7 +74,7 @@ async def _async_update(runtime: MeterRuntime) -> None:
     if not found or not known.is_same_meter(found):
         return
     found = found.completed_by(known)
-    if _has_twin(runtime, unit.unit_id, found):
+    if _has_twin(runtime, found):
         return
     if found.firmware != known.firmware or ASSUMED in meter.profile.features:
         profile = await detection.probe(unit.scheduler, unit.unit_id, found)
@@ -86,7 +85,8 @@ async def _async_update(runtime: MeterRuntime) -> None:
     runtime.async_store(profile)
 
 
-def _has_twin(runtime: MeterRuntime, unit_id: int, identity: Identity) -> bool:
+def _has_twin(runtime: MeterRuntime, identity: Identity) -> bool:
+    hass, hub = runtime.hass, runtime.entry
     return identity.has_serial and bool(
-        find_twin(runtime.hass, runtime.entry, unit_id, identity, but=runtime.subentry)
+        find_twin(hass, hub, runtime.unit_id, identity, but=runtime.subentry)
     )

@@ -10,7 +10,7 @@ from homeassistant.const import Platform
 from homeassistant.core import HomeAssistant, callback
 from homeassistant.helpers import entity_registry as er, issue_registry as ir
 
-from ..const import CONF_UNIT_ID, DOMAIN
+from ..const import DOMAIN
 from ..meters.fields import Quantity
 from ..meters.meter import Identity
 from ..meters.poller import Health
@@ -148,8 +148,7 @@ def _issue_id(runtime: MeterRuntime, kind: str) -> str:
 
 
 def _is_on_hub(runtime: MeterRuntime, identity: Identity) -> bool:
-    unit_id = runtime.subentry.data[CONF_UNIT_ID]
-    twin = find_twin(runtime.hass, runtime.entry, unit_id, identity)
+    twin = find_twin(runtime.hass, runtime.entry, runtime.unit_id, identity)
     return twin in runtime.entry.subentries.values()
 
 

@@ -21,7 +21,7 @@ from ..meters.fields import Field, Pace, Quantity
 from ..meters.meter import Profile
 from ..meters.overheard.poller import Hearsay, ListeningPoller
 from ..meters.poller import Health, Poller
-from ..meters.registry import FAMILIES
+from ..meters.registry import build_meter
 from .entry_data import meter_data, stored_profile
 from .store import HubStore
 
@@ -52,11 +52,10 @@ class MeterRuntime:
         self.subentry = subentry
         self.store = store
         self.meter_id = meter_id(subentry)
+        self.unit_id: int = subentry.data[CONF_UNIT_ID]
         self.memory = store.memory_of(self.meter_id)
-        profile = stored_profile(subentry)
-        family = FAMILIES[profile.identity.family]
-        meter = family(profile, dt_util.get_default_time_zone())
-        registers = family.registers(scheduler, subentry.data[CONF_UNIT_ID])
+        meter = build_meter(stored_profile(subentry), dt_util.get_default_time_zone())
+        registers = meter.registers(scheduler, self.unit_id)
         counters = self.memory.counters
         self.poller: Poller
         if earshot := earshot_of(scheduler):
@@ -118,7 +117,7 @@ class MeterRuntime:
         """Store what has been learnt of the meter, unless the user was quicker."""
         if self.is_removed or self.is_outdated:
             return
-        data = self._stored | meter_data(self._stored[CONF_UNIT_ID], profile)
+        data = self._stored | meter_data(self.unit_id, profile)
         if not restart:
             self._stored, self.meter.profile = MappingProxyType(data), profile
         self.hass.config_entries.async_update_subentry(

@@ -1,8 +1,8 @@
 """What a hub remembers of its meters across restarts."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import asdict, dataclass, field
-from typing import Any
+from typing import Any, Self
 
 from homeassistant.core import HomeAssistant, callback
 from homeassistant.helpers.storage import Store
@@ -34,6 +34,18 @@ class MeterMemory:
     hearsay: Hearsay | None = None
     """Only of a meter that is listened to."""
 
+    @classmethod
+    def from_stored(cls, stored: Mapping[str, Any]) -> Self:
+        """Return what `asdict` had made into JSON."""
+        memory = cls(**stored)
+        memory.counters = {ref: Trusted(*row) for ref, row in memory.counters.items()}
+        memory.steps = {
+            ref: [Step(*row) for row in rows] for ref, rows in memory.steps.items()
+        }
+        if hearsay := stored.get("hearsay"):
+            memory.hearsay = Hearsay(**hearsay)
+        return memory
+
 
 class HubStore:
     """The storage file of one hub."""
@@ -53,15 +65,7 @@ class HubStore:
         self.books = contents.get("books", {}).copy
         stored = contents.get("meters", {})
         for meter_id in meter_ids:
-            memory = self.meters[meter_id] = MeterMemory(**stored.get(meter_id, {}))
-            memory.counters = {
-                ref: Trusted(*row) for ref, row in memory.counters.items()
-            }
-            if hearsay := stored.get(meter_id, {}).get("hearsay"):
-                memory.hearsay = Hearsay(**hearsay)
-            memory.steps = {
-                ref: [Step(*row) for row in rows] for ref, rows in memory.steps.items()
-            }
+            self.meters[meter_id] = MeterMemory.from_stored(stored.get(meter_id, {}))
 
     def memory_of(self, meter_id: str) -> MeterMemory:
         """Return a meter's memory, which is empty for a new one."""

@@ -1,1 +1,1 @@
-"""Which port a hub holds, and how: its own, or one that it shares."""
+"""Which port a hub holds, and how: its own, a shared one, or one it listens to."""

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, cast
 
 from homeassistant.config_entries import ConfigEntry
 from homeassistant.core import HomeAssistant
-from homeassistant.exceptions import ConfigEntryNotReady
 from homeassistant.helpers.importlib import async_import_module
 from homeassistant.util.hass_dict import HassKey
 
@@ -39,19 +38,10 @@ _LINES: HassKey[dict[LinkSettings, _Line]] = HassKey(f"{DOMAIN}_lines")
 
 @asynccontextmanager
 async def use_line(
-    hass: HomeAssistant, settings: LinkSettings, hub: ConfigEntry | None = None
+    hass: HomeAssistant, settings: LinkSettings
 ) -> AsyncIterator[Scheduler]:
     """Use the line with these settings. Its port opens with the first request."""
-    try:
-        shared = await _shared_link(hass, settings) if is_shared(settings) else None
-    except SharedUnavailableError as error:
-        if not hub:
-            raise
-        raise ConfigEntryNotReady(
-            translation_domain=DOMAIN,
-            translation_key="shared_unavailable",
-            translation_placeholders={"error": str(error)},
-        ) from error
+    shared = await _shared_link(hass, settings) if is_shared(settings) else None
     lines = hass.data.setdefault(_LINES, {})
     while (line := lines.get(settings)) and not line.users:
         await line.closed.wait()
@@ -72,16 +62,18 @@ async def use_line(
 
 async def list_as_user(scheduler: Scheduler, hub: ConfigEntry, unit_id: int) -> None:
     """Show a meter among the users of a shared connection, until its hub unloads."""
-    if not isinstance(scheduler.link, PymodbusLink | ListeningLink):
-        # The meter reports a conflict, and recovers when it ends.
-        with suppress(SharedConflictError):
-            await cast("SharedLink", scheduler.link).connection.hold_for(hub, unit_id)
+    # The meter reports a conflict, and recovers when it ends.
+    with suppress(SharedConflictError):
+        await cast("SharedLink", scheduler.link).connection.hold_for(hub, unit_id)
 
 
 async def usable_settings(
     hass: HomeAssistant, candidates: Sequence[LinkSettings]
 ) -> Sequence[LinkSettings]:
-    """Leave out the settings that a line's other users rule out; raise if all."""
+    """Leave out the settings that a line's other users rule out; raise if all.
+
+    Until we poll there, each call listens for a master, which may have just woken.
+    """
     if not is_shared(first := candidates[0]):
         if not is_listened(first) and not _is_polled(hass, candidates):
             await require_no_master(candidates)

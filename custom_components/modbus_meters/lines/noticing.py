@@ -7,7 +7,7 @@ from dataclasses import replace
 from ..bus.errors import PortError
 from ..bus.listening.tap import Tap
 from ..bus.settings import Framing, LineFormat, LinkSettings, SerialSettings
-from ..meters.overheard.earshot import LONGEST_PAUSE, Earshot, Totals
+from ..meters.overheard.earshot import MASTER_PAUSE, Earshot, Totals
 from .errors import OtherMasterError
 from .settings import PARITIES, SEARCHED_BAUD_RATES, is_factory_setting
 
@@ -41,7 +41,7 @@ async def find_traffic(
         # Wrong settings give garbage, so a silent line is silent under all of them.
         if index and not loudest.has_traffic and not is_factory_setting(settings):
             break
-        heard = await _listen(settings, THOROUGH if index else LONGEST_PAUSE)
+        heard = await _listen(settings, THOROUGH if index else MASTER_PAUSE)
         if heard.has_frames:
             return settings
         loudest = max(loudest, heard)

@@ -5,6 +5,7 @@ from dataclasses import KW_ONLY, dataclass, replace
 from datetime import datetime
 from enum import Enum, StrEnum, auto
 from functools import cache, lru_cache, wraps
+import math
 import sys
 from typing import Any, Final, NamedTuple, Self, cast
 
@@ -126,6 +127,13 @@ class Quantity:
         label = self.label or self.name
         return sys.intern(f"{label}_of") if self.scope_text else label
 
+    def allows(self, value: Any) -> bool:
+        """Return whether a value is within its limits, which NaN never is."""
+        if not isinstance(value, int | float):
+            return True
+        low, high = self.limits or (-math.inf, math.inf)
+        return low <= value <= high
+
     def but(self, **changes: Any) -> Self:
         """Return a variation."""
         return cast(Self, _shared(replace(self, **changes)))
@@ -164,8 +172,7 @@ class Field:
     def decode(self, raw: Raw) -> Any:
         """Return the value, None if not available, or raise `ImplausibleError`."""
         value = self.source.decode(raw)
-        limits = self.quantity.limits
-        if value is not None and limits and not limits[0] <= value <= limits[1]:
+        if self.quantity.limits and not self.quantity.allows(value):
             raise ImplausibleError(f"{self.quantity.ref} cannot be {value}")
         return value
 

@@ -1,7 +1,7 @@
 """Tells values from the filler that some meters send for what they cannot give."""
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 import re
 from typing import Any
 
@@ -9,6 +9,7 @@ from ..bus.planner import ReadRules
 from . import quantities as q
 from .codecs import Raw, Span
 from .fields import MOVING_KINDS, UNAVAILABLE, Field, Kind
+from .meter import Meter
 from .registers import is_blank
 
 type Supply = Sequence[Collection[int]]
@@ -19,10 +20,12 @@ _MOST_MINUS_ONES = 16
 """The bytes that true values side by side may fill with 0xFF."""
 
 
-def signs_of_supply(fields: Iterable[Field]) -> Supply:
+def signs_of_supply(meter: Meter) -> Supply:
     """Return where a meter keeps its frequency, and the voltages of all its phases."""
+    if meter.has_own_supply:
+        return ()
     groups: dict[str, set[int]] = {q.VOLTAGE.name: set(), q.FREQUENCY.name: set()}
-    for field in fields:
+    for field in meter.readings:
         quantity = field.quantity
         if quantity.name in groups and "_" not in "".join(quantity.scope):
             groups[quantity.name].add(field.source.spans[0].address)

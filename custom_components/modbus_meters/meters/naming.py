@@ -10,7 +10,7 @@ from .meter import Meter, Profile
 from .probing import Probing
 from .reader import Reader
 from .registers import Registers
-from .registry import FAMILIES
+from .registry import build_meter
 from .sense import decode_known, find_nonsense
 
 ROUNDS = 3
@@ -20,7 +20,7 @@ ROUND_PAUSE = 1.0
 
 async def check_model(scheduler: Scheduler, unit_id: int, profile: Profile) -> None:
     """Raise unless a meter's values make sense under its profile."""
-    meter = FAMILIES[profile.identity.family](profile, UTC)
+    meter = build_meter(profile, UTC)
     registers = meter.registers(scheduler, unit_id)
     for number in range(ROUNDS):
         await asyncio.sleep(ROUND_PAUSE if number else 0)

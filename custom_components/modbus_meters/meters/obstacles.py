@@ -40,7 +40,7 @@ class Obstacles:
         """Leave a value alone, for longer each time."""
         unit = registers.unit
         first, longest = REST_TIMES
-        if unit.scheduler.devices[unit.unit_id].quiet_until > 0:
+        if unit.record.quiet_until > 0:
             first = max(first, RESTS_PER_SILENCE * unit.pacing.silence_after_refusal)
         self.resting.setdefault(span, Backoff(first, longest)).failed(_now())
         self.answered.discard(span)

@@ -52,8 +52,7 @@ class Poller:
         self.values = ShownValues(listener.values_changed)
         self.presence = Presence(meter, listener.health_changed)
         self.guard = CounterGuard(meter.readings, trusted)
-        supply = () if meter.has_own_supply else signs_of_supply(meter.readings)
-        self.reader = Reader(meter.rules, self.guard.witnesses, supply)
+        self.reader = Reader(meter.rules, self.guard.witnesses, signs_of_supply(meter))
         self._judge = Judge(meter, self.guard, self.values, self.verify, self._reread)
         self._freshness = Freshness(registers.unit, self.values.withdraw)
         self._listener = listener

@@ -30,7 +30,7 @@ PATIENT_ATTEMPTS = 10
 
 def outlast_cache(registers: Registers) -> None:
     """Hold back every request to a meter, polls too, until no reply to it is kept."""
-    device = registers.unit.scheduler.devices[registers.unit.unit_id]
+    device = registers.unit.record
     until = asyncio.get_running_loop().time() + CACHE_TIME
     device.quiet_until = max(device.quiet_until, until)
 

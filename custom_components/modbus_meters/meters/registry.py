@@ -1,12 +1,14 @@
 """The supported families."""
 
+from datetime import tzinfo
+
 from .abb import Abb
 from .eastron import Eastron
 from .eredes import Eredes
 from .eredes.word_gateway import is_behind_word_gateway
 from .gavazzi import Gavazzi
 from .hager import Hager
-from .meter import Meter
+from .meter import Meter, Profile
 from .neris import Neris
 from .socomec import Socomec
 
@@ -20,3 +22,8 @@ FAMILIES: dict[str, type[Meter]] = {
 }
 UNFIT_GATEWAY_SIGNS = (is_behind_word_gateway,)
 """Each tells whether a Modbus TCP gateway keeps a meter from being recognised."""
+
+
+def build_meter(profile: Profile, zone: tzinfo) -> Meter:
+    """Return the tables and capabilities of the meter that a profile describes."""
+    return FAMILIES[profile.identity.family](profile, zone)

@@ -60,9 +60,8 @@ def find_nonsense(values: Mapping[Field, Any]) -> Quantity | None:
 
 
 def _is_possible(quantity: Quantity, value: float) -> bool:
-    low, high = quantity.limits or (-math.inf, math.inf)
     # A meter with a supply of its own gives zero for the frequency of a dead circuit.
-    if value != 0 and not low <= value <= high:
+    if value != 0 and not quantity.allows(value):
         return False
     return abs(value) <= LARGEST.get(quantity.unit or "", math.inf)
 

@@ -32,7 +32,7 @@ type _Reads = dict[tuple[int, int], bytes | int]
 """The data or the exception code, by first address and number of addresses."""
 
 
-class _Tap:
+class _NotingScheduler:
     """Stands in for a scheduler, and notes what each read was answered with."""
 
     def __init__(self, scheduler: Scheduler, meter: Meter, reads: _Reads) -> None:
@@ -97,11 +97,11 @@ def is_private(meter: Meter, *addresses: int) -> bool:
 async def _read_everything(poller: Poller, reads: _Reads) -> None:
     """Read what detection reads, then what any entity would, and publish nothing."""
     meter, unit = poller.meter, poller.registers.unit
-    tap = cast(Scheduler, _Tap(unit.scheduler, meter, reads))
-    await detection.detect(tap, unit.unit_id, [type(meter)])
+    noting = cast(Scheduler, _NotingScheduler(unit.scheduler, meter, reads))
+    await detection.detect(noting, unit.unit_id, [type(meter)])
     fields = [field for field in _all_fields(meter) if _may_ask(poller, field)]
     async for _ in Reader(meter.rules).poll(
-        meter.registers(tap, unit.unit_id), Pace.SLOW, lambda: fields, poller.verify
+        meter.registers(noting, unit.unit_id), Pace.SLOW, lambda: fields, poller.verify
     ):
         pass
 

@@ -63,8 +63,7 @@ class Verifier:
             is_as_before = await self._is_as_before(probing)
         except NoReplyError:
             # Another kind of meter refuses some of these and misses the rest.
-            unit = registers.unit
-            if unit.scheduler.devices[unit.unit_id].last_refusal < now:
+            if registers.unit.record.last_refusal < now:
                 raise
             is_as_before = False
         if not is_as_before:

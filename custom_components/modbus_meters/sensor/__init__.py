@@ -1,14 +1,10 @@
 """Sensors: what the meters measure and count, and what follows from that."""
 
 from collections.abc import Iterator
-from functools import partial
 
 from homeassistant.components.sensor import SensorEntity
 from homeassistant.core import HomeAssistant
-from homeassistant.helpers.entity_platform import (
-    AddConfigEntryEntitiesCallback,
-    async_get_current_platform,
-)
+from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
 
 from ..const import CONF_LISTEN_ONLY
 from ..coordinator import HubEntry

@@ -9,7 +9,7 @@ import struct
 import termios
 
 from ..errors import PortError
-from ..ports import connect, open_in_thread
+from ..ports import connect, is_pseudo_terminal, open_in_thread
 from ..settings import Framing, LinkSettings, NetworkSettings, SerialSettings
 
 BYTE_SIZES = {7: termios.CS7, 8: termios.CS8}
@@ -65,9 +65,8 @@ def _open_serial(settings: SerialSettings) -> FileIO:
         try:
             configure(BYTE_SIZES[line.bytesize] | PARITIES[line.parity])
         except termios.error:
-            if not os.path.realpath(settings.device).startswith("/dev/pts/"):
+            if not is_pseudo_terminal(settings.device):
                 raise
-            # A pseudo-terminal, such as socat makes, refuses any other format.
             configure(termios.CS8)
         # Linux raises RTS at every open, and some adapters transmit while it is up.
         with suppress(OSError):

@@ -14,7 +14,7 @@ from ...lines.listening_link import earshot_of
 from ...lines.noticing import find_traffic
 from ...lines.settings import possible_settings
 from ...meters.errors import MeterError
-from ...meters.overheard.earshot import LONGEST_PAUSE, Earshot
+from ...meters.overheard.earshot import MASTER_PAUSE, Earshot
 from ...meters.overheard.fit import Fits, Moment
 from ..search import Progress
 
@@ -60,7 +60,7 @@ async def _gather(
     """Take several moments, since true values disagree while the load changes."""
     before, now = earshot.totals(), asyncio.get_running_loop().time
     began = now()
-    if not (await earshot.await_frames(LONGEST_PAUSE)).has_frames:
+    if not (await earshot.await_frames(MASTER_PAUSE)).has_frames:
         raise earshot.trouble(before)
     moments = defaultdict[int, list[Moment]](list)
     for count in range(1, MOST_MOMENTS + 1):

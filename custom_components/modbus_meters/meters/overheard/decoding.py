@@ -25,7 +25,7 @@ class Sample(NamedTuple):
     at: float
 
 
-class Block(NamedTuple):
+class HeardBlock(NamedTuple):
     """A reply, at the addresses by which a meter's tables know it."""
 
     span: Span
@@ -47,18 +47,20 @@ class Decoder:
 
     def __init__(self, meter: Meter) -> None:
         self._meter = meter
-        self._supply = () if meter.has_own_supply else signs_of_supply(meter.readings)
+        self._supply = signs_of_supply(meter)
         self._fields = [*meter.readings, *filter(None, [meter.max_power_field])]
         by_ref = {field.quantity.ref: field for field in meter.readings}
         self._power = by_ref.get(q.POWER.ref)
         self._phase_powers = [by_ref.get(q.POWER.phase(n).ref) for n in PHASES]
 
-    def blocks(self, replies: Mapping[Read, Reply]) -> list[Block]:
+    def blocks(self, replies: Mapping[Read, Reply]) -> list[HeardBlock]:
         """Return the replies that can come from this meter's tables, oldest first."""
         meter = self._meter
         functions = (READ_HOLDING, meter.read_function, meter.twin_function)
         return [
-            Block(Span.of_words(meter.locate(function, address), words), r.data, r.at)
+            HeardBlock(
+                Span.of_words(meter.locate(function, address), words), r.data, r.at
+            )
             for (function, address, words), r in replies.items()
             if function in functions
         ]
@@ -101,7 +103,7 @@ class Decoder:
 
 
 def _sample(
-    field: Field, source: Source[Any], blocks: Sequence[Block], fillers: Fillers
+    field: Field, source: Source[Any], blocks: Sequence[HeardBlock], fillers: Fillers
 ) -> Sample | None:
     if not (parts := _parts(source, blocks)):
         return None
@@ -124,9 +126,9 @@ def _is_steady(source: Source[Any], span: Span) -> bool:
     return any(span.address in run for run in source.steady_runs)
 
 
-def _parts(source: Source[Any], blocks: Sequence[Block]) -> dict[Span, Block]:
+def _parts(source: Source[Any], blocks: Sequence[HeardBlock]) -> dict[Span, HeardBlock]:
     """Return the newest block for each span. One that ends inside it is of no use."""
-    parts: dict[Span, Block] = {}
+    parts: dict[Span, HeardBlock] = {}
     for run in source.runs + source.steady_runs:
         if block := next((b for b in reversed(blocks) if b.covers(run)), None):
             parts |= {span: block for span in source.spans if span.address in run}
@@ -138,5 +140,5 @@ def _parts(source: Source[Any], blocks: Sequence[Block]) -> dict[Span, Block]:
     }
 
 
-def _raw(parts: Mapping[Span, Block]) -> Raw:
+def _raw(parts: Mapping[Span, HeardBlock]) -> Raw:
     return {span: block.data[block.place_of(span)] for span, block in parts.items()}

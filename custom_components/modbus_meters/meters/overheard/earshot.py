@@ -17,7 +17,7 @@ LEAST_BYTES = 16
 """Less is a glitch, or a gateway's heartbeat."""
 MOST_GARBAGE = 512
 """Two of the longest frames."""
-LONGEST_PAUSE = 16.0
+MASTER_PAUSE = 16.0
 """A master that has lost its meter may pause for 15 s."""
 GLANCE = 0.25
 
@@ -70,7 +70,7 @@ class Earshot:
     def trouble(self, since: Totals) -> PortError | MeterError:
         """Return why a meter has not been heard since some totals."""
         now, last_byte = asyncio.get_running_loop().time(), self.tap.census.last_byte
-        is_silent = last_byte is None or now - last_byte > LONGEST_PAUSE
+        is_silent = last_byte is None or now - last_byte > MASTER_PAUSE
         return self.tap.error or (Totals() if is_silent else self.totals(since)).trouble
 
     async def await_frames(self, seconds: float) -> Totals:

@@ -9,7 +9,7 @@ from .. import quantities as q
 from ..errors import MeterError
 from ..fields import Field
 from ..meter import Meter, Profile
-from ..registry import FAMILIES
+from ..registry import FAMILIES, build_meter
 from ..sense import find_nonsense
 from .decoding import Decoder
 from .replies import Reply
@@ -78,7 +78,7 @@ class Fits(dict[str, Fit]):
 
 
 def _fit(profile: Profile, moments: Sequence[Moment], one_offs: Moment) -> Fit:
-    meter = FAMILIES[profile.identity.family](profile, UTC)
+    meter = build_meter(profile, UTC)
     decoder = Decoder(meter)
     decoded = [
         {field: sample.value for field, sample in decoder.decode(moment).items()}

@@ -3,9 +3,8 @@
 import asyncio
 from collections.abc import AsyncIterator, Collection, Mapping
 from dataclasses import dataclass, field, replace
-import math
 import time
-from typing import Any, Protocol, override
+from typing import Protocol, override
 
 from ...bus.errors import PortError
 from ...bus.listening.census import Read
@@ -45,7 +44,11 @@ class HearsayListener(PollListener, Protocol):
 
 
 class ListeningPoller(Poller):
-    """A poller whose polls ask nothing. They publish the latest that was heard."""
+    """A poller whose polls ask nothing. They publish the latest that was heard.
+
+    Its reader stays empty and its registers refuse every request, so commands and
+    repairs need no case of their own for it.
+    """
 
     meter: OverheardMeter
 
@@ -148,7 +151,10 @@ class ListeningPoller(Poller):
         now = self._now()
 
         async def readings() -> AsyncIterator[Readings]:
-            yield {field: _believable(field, s.value) for field, s in due.items()}
+            yield {
+                field: value if field.quantity.allows(value) else None
+                for field, (value, _) in due.items()
+            }
 
         await self._judge.follow(readings(), {f: now - t for f, t in counters.items()})
         if live := [s.at for f, s in due.items() if f.quantity.pace is Pace.LIVE]:
@@ -164,9 +170,3 @@ class ListeningPoller(Poller):
             or field not in self.values
             or field in self.guard.suspects
         )
-
-
-def _believable(field: Field, value: Any) -> Any:
-    low, high = field.quantity.limits or (-math.inf, math.inf)
-    is_odd = isinstance(value, int | float) and not low <= value <= high
-    return None if is_odd else value

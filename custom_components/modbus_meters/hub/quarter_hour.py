@@ -11,16 +11,8 @@ from homeassistant.util.hass_dict import HassKey
 
 from ..meters import quantities as q
 from ..meters.fields import Field, Pace, Quantity
-from ..meters.quarter_hour import (
-    HOUR,
-    KWH,
-    NEAR,
-    QUARTER,
-    Account,
-    Reading,
-    Tally,
-    quarter_of,
-)
+from ..meters.quarter_hour import NEAR, WH_PER_KWH, Account, Reading, Tally
+from ..meters.times import HOUR, QUARTER_HOUR, quarter_of
 from .runtime import MeterRuntime
 
 CLOCK_JUMP = 5.0
@@ -134,9 +126,9 @@ class QuarterHourWatch:
             return
         trusted = guard.trusted[field.quantity.ref]
         tally.read(
-            Reading(trusted.time, KWH * trusted.value),
-            step=KWH * guard.resolution(field),
-            most_power=KWH * guard.most_counted_in(field, HOUR),
+            Reading(trusted.time, WH_PER_KWH * trusted.value),
+            step=WH_PER_KWH * guard.resolution(field),
+            most_power=WH_PER_KWH * guard.most_counted_in(field, HOUR),
         )
 
     def _hold(self) -> None:
@@ -161,8 +153,8 @@ class QuarterHourWatch:
 
     def _set_timer(self) -> None:
         """Wake at the next boundary, and again when its reading is overdue."""
-        passed = time.time() % QUARTER
-        delay = (NEAR if passed <= NEAR else QUARTER) - passed + TIMER_MARGIN
+        passed = time.time() % QUARTER_HOUR
+        delay = (NEAR if passed <= NEAR else QUARTER_HOUR) - passed + TIMER_MARGIN
         self._stop_timer()
         self._stop_timer = async_call_later(
             self._runtime.hass, delay, self._time_passed

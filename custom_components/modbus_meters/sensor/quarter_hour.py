@@ -23,7 +23,7 @@ from ..hub.runtime import MeterRuntime
 from ..meters import quantities as q
 from ..meters.fields import Pace, Quantity
 from ..meters.meter import Meter
-from ..meters.quarter_hour import COARSEST_STEP, KWH
+from ..meters.quarter_hour import COARSEST_STEP, WH_PER_KWH
 
 LONGEST_HOLD = 32
 """Just over the counters' default interval, whose readings then need no others."""
@@ -42,7 +42,7 @@ def entities(runtime: MeterRuntime) -> Iterator[SensorEntity]:
 
 def _is_fine(meter: Meter, counter: Quantity, channel: int | None) -> bool:
     field = field_of(meter.fields, counter, channel)
-    return field is not None and KWH * field.source.step <= COARSEST_STEP
+    return field is not None and WH_PER_KWH * field.source.step <= COARSEST_STEP
 
 
 class QuarterHourSensor(MeterEntity, SensorEntity):
@@ -113,7 +113,7 @@ class NetSensor(QuarterHourSensor):
     @override
     def _value(self, now: float) -> float | None:
         net = self._account.net(now)
-        return None if net is None else round(net) / KWH
+        return None if net is None else round(net) / WH_PER_KWH
 
 
 class ForecastSensor(QuarterHourSensor):

@@ -20,7 +20,15 @@ from ...meters.schedule.model import YEARS
 from ...meters.schedule.spelling import SpellingError, read_date
 from ..runtime import MeterRuntime
 from .money import is_plausible, price_of_state, read_price, unit_scale
-from .sets import ALWAYS, Direction, PriceEntity, PriceSet, Rate, tariff_numbers
+from .sets import (
+    ALWAYS,
+    POSSIBLE_TARIFFS,
+    Direction,
+    PriceEntity,
+    PriceSet,
+    Rate,
+    tariff_numbers,
+)
 
 VALID_FROM: Final = "valid_from"
 PRICE: Final[Mapping[Direction, str]] = {
@@ -30,7 +38,7 @@ PRICE: Final[Mapping[Direction, str]] = {
 ENTITY: Final[Mapping[Direction, str]] = {
     direction: f"{name}_entity" for direction, name in PRICE.items()
 }
-TARIFF_PRICE: Final = {number: f"import_price_t{number}" for number in range(1, 9)}
+TARIFF_PRICE: Final = {n: f"import_price_t{n}" for n in POSSIBLE_TARIFFS}
 FIELDS: Final = (*PRICE.values(), *TARIFF_PRICE.values(), *ENTITY.values(), VALID_FROM)
 
 _ISO_TIME = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d?:\d\d.*")

@@ -15,6 +15,7 @@ from ..tariffs.following import tariffs_of
 type Direction = Literal["import", "export"]
 
 DIRECTIONS: Final[tuple[Direction, ...]] = ("import", "export")
+POSSIBLE_TARIFFS: Final = range(1, 9)
 ALWAYS: Final = 0
 """From when a set without a date holds."""
 

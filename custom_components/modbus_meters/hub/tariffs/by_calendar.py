@@ -7,11 +7,11 @@ from homeassistant.core import CALLBACK_TYPE, callback
 from homeassistant.util import dt as dt_util
 
 from ...const import SLOW_INTERVAL
-from ...meters.history.source import HOUR
 from ...meters.schedule.calendar import TariffCalendar, UnreadableCalendarError
 from ...meters.schedule.diary import Diary, Sight
 from ...meters.schedule.model import TARIFFS
 from ...meters.schedule.timeline import Timeline
+from ...meters.times import HOUR
 from ..runtime import MeterRuntime
 from .known import KnownTariffs
 

@@ -16,9 +16,9 @@ from ...meters.cycles.gaps import clues_of
 from ...meters.cycles.inquiry import Inquiry
 from ...meters.cycles.maps import Agreement, Cycles, Maps
 from ...meters.cycles.verdict import NONE
-from ...meters.history.stamps import DAY
 from ...meters.poller import Health
 from ...meters.schedule.timeline import HORIZON, Rule, Timeline
+from ...meters.times import DAY
 from .. import issues
 from ..runtime import MeterRuntime
 from .known import KnownTariffs

@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 from ..history.intervals import Interval
 from ..history.source import CLOCK_TOLERANCE, WH
-from ..history.stamps import DAY
 from ..schedule.timeline import midnight
+from ..times import DAY
 from .maps import Cycles, TariffMap
 from .verdict import Clue
 

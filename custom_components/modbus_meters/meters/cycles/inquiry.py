@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 from .. import quantities as q
 from ..history import Entry
 from ..history.intervals import Interval, unpack
-from ..history.source import CLOCK_TOLERANCE, HOUR, WH
+from ..history.source import CLOCK_TOLERANCE, WH
+from ..times import HOUR
 from .gaps import Gap
 from .maps import Cycles, Maps, NameHint
 from .profile import KeptProfile

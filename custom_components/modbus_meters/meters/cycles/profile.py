@@ -5,7 +5,7 @@ from itertools import groupby
 from typing import NamedTuple
 
 from ..history.intervals import Interval, pack, unpack
-from ..history.stamps import DAY
+from ..times import DAY
 
 MOST_INTERVALS = 20_000
 

@@ -18,11 +18,10 @@ import math
 from typing import NamedTuple
 
 from ..history.source import CLOCK_TOLERANCE
-from ..history.stamps import DAY
 from ..schedule.timeline import midnight
+from ..times import DAY, QUARTER_HOUR, quarter_of
 from .maps import Cycles, Maps, TariffMap
 
-QUARTER_HOUR = 900
 NONE: Maps = frozenset()
 
 
@@ -158,7 +157,7 @@ def _change(
     latest = reign.clues[0].time
     if not (old and new):
         ended = before.clues[-1].time - CLOCK_TOLERANCE
-        yield Belief(ended // QUARTER_HOUR * QUARTER_HOUR, NONE)
+        yield Belief(quarter_of(ended), NONE)
         yield Belief(_next_quarter_hour(latest), new)
         return
     named = [c.time for c in before.clues if c.name and before.is_renamed(reign)]
@@ -170,7 +169,7 @@ def _change(
     earliest = seen_last - 2 * CLOCK_TOLERANCE
     first, last = midnight(zone, earliest, 1), midnight(zone, latest + CLOCK_TOLERANCE)
     if first > last:
-        first = earliest // QUARTER_HOUR * QUARTER_HOUR
+        first = quarter_of(earliest)
         last = _next_quarter_hour(latest)
     yield Belief(first, old | new)
     yield Belief(last, new)

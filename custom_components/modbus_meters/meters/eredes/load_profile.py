@@ -16,9 +16,10 @@ from ..history import Entry, History, Track
 from ..history.order import in_order
 from ..history.source import (
     CLOCK_TOLERANCE,
-    HOUR,
     INVALID_TIME,
     INVALID_VALUE,
+    NET_EXPORT,
+    NET_IMPORT,
     WH,
     ClockError,
     DeniedError,
@@ -29,6 +30,7 @@ from ..history.source import (
 from ..history.stamps import LONGEST_OUTAGE
 from ..meter import Features
 from ..registers import Registers
+from ..times import HOUR, QUARTER_HOUR
 from .profile_buffer import Buffer, Walk
 from .profile_columns import Column, Increments, energy_places, readings
 from .profile_requests import MOST_ENTRIES, Requests
@@ -36,7 +38,6 @@ from .profile_rows import CAPTURE_DELAY, Row, moment
 from .profile_state import Description
 from .values import ACCESS_DENIED
 
-QUARTER_HOUR = 900
 STATUS_DELAY = 100
 """How long after a period's end the status has had to report the new entry."""
 LONG_INTERVAL = 2
@@ -52,8 +53,6 @@ FLAGS = (
     "incomplete",
 )
 
-NET_IMPORT = q.ENERGY_IMPORT.but(name="energy_import_net")
-NET_EXPORT = q.ENERGY_EXPORT.but(name="energy_export_net")
 LAST_IMPORT, LAST_EXPORT, LAST_NET = (
     Quantity(f"energy_{name}_last_quarter_hour", Kind.FACT, "kWh")
     for name in ("import", "export", "net")

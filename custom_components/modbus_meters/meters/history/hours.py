@@ -3,8 +3,9 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from ..times import HOUR
 from .intervals import Interval
-from .source import HOUR, Entry
+from .source import Entry
 
 
 def hour_of(end: int) -> int:

@@ -13,16 +13,21 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple
 
+from .. import quantities as q
 from ..errors import MeterError
 from ..fields import Quantity
 from ..registers import Registers
+from ..times import DAY, HOUR as HOUR, QUARTER_HOUR
 
-HOUR = 3600
-WH = 3600
+WH = HOUR
 """Energy is kept in watt-seconds, so that a mean power needs no rounding."""
 KWH = 1000 * WH
 CLOCK_TOLERANCE = 600
+"""The seconds by which a meter's clock may be off while its memory is believed."""
 MOST_LOOKS = 3
+
+NET_IMPORT = q.ENERGY_IMPORT.but(name="energy_import_net")
+NET_EXPORT = q.ENERGY_EXPORT.but(name="energy_export_net")
 
 
 @dataclass(frozen=True, slots=True)
@@ -148,7 +153,7 @@ class DeniedError(HistoryError):
 
     kind = "history_denied"
     may_be_noise = False
-    rest = 24 * HOUR
+    rest = DAY
 
 
 class ClockError(HistoryError):
@@ -185,7 +190,7 @@ class FailingError(HistoryError):
 
     kind = "history_failing"
     may_be_noise = False
-    rest = HOUR / 4
+    rest = QUARTER_HOUR
 
     def __init__(self, cause: Exception) -> None:
         # The database's errors go on with their whole statement.

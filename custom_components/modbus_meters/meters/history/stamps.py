@@ -2,9 +2,8 @@
 
 from datetime import datetime, tzinfo
 
-from .source import HOUR
+from ..times import DAY as DAY
 
-DAY = 24 * HOUR
 LONGEST_OUTAGE = 366 * DAY
 
 

@@ -1,12 +1,8 @@
 """The arithmetic of the running quarter hour, in Wh, W and Unix time."""
 
-from .account import Account as Account
-from .tally import (
-    COARSEST_STEP as COARSEST_STEP,
-    NEAR as NEAR,
-    Reading as Reading,
-    Tally as Tally,
-)
-from .times import HOUR as HOUR, QUARTER as QUARTER, quarter_of as quarter_of
+from .account import Account
+from .tally import COARSEST_STEP, NEAR, Reading, Tally
 
-KWH = 1000
+__all__ = ["COARSEST_STEP", "NEAR", "WH_PER_KWH", "Account", "Reading", "Tally"]
+
+WH_PER_KWH = 1000

@@ -3,9 +3,9 @@
 from datetime import tzinfo
 from typing import Any
 
+from ..times import HOUR, QUARTER_HOUR, quarter_of
 from .peaks import Peaks
 from .tally import Tally
-from .times import HOUR, QUARTER, quarter_of
 
 
 class Account:
@@ -39,8 +39,8 @@ class Account:
         so_far, power = self.imported.so_far(now), self._import_power(now)
         if not so_far or power is None:
             return None
-        left = quarter_of(now) + QUARTER - so_far.time
-        return (so_far.energy * HOUR + power * left) / QUARTER
+        left = quarter_of(now) + QUARTER_HOUR - so_far.time
+        return (so_far.energy * HOUR + power * left) / QUARTER_HOUR
 
     def _import_power(self, now: float) -> float | None:
         if (power := self.imported.flow.power(now)) is None:

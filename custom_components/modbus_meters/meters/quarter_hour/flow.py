@@ -3,11 +3,11 @@
 from collections import deque
 import math
 
-from .times import HOUR, QUARTER
+from ..times import HOUR, QUARTER_HOUR
 
 LONGEST_SILENCE = 35.0
 """Seconds for which a reading of the power is taken to hold."""
-MEMORY = QUARTER + 60
+MEMORY = QUARTER_HOUR + 60
 """Counters are read at least once in a quarter hour."""
 
 

@@ -9,9 +9,9 @@ from collections import deque
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from ..times import HOUR, QUARTER_HOUR, quarter_of
 from .flow import Flow
 from .peaks import Stretch
-from .times import HOUR, QUARTER, quarter_of
 
 COARSEST_STEP = 10
 """In Wh. That is 40 W of a quarter hour's mean."""
@@ -138,14 +138,14 @@ class Tally:
 
     def _cross(self, last: Reading, reading: Reading, most_power: float) -> None:
         ended, running = quarter_of(last.time), quarter_of(reading.time)
-        start, end = self._start, self._place(ended + QUARTER, last, reading)
+        start, end = self._start, self._place(ended + QUARTER_HOUR, last, reading)
         self._start = self._place(running, last, reading)
         if start:
             least, most = end.least - start.most, end.most - start.least
             self._ended(Stretch(ended, ended, _mean(least), _mean(most)))
         else:
             self._ended(Stretch(ended, ended, 0, most_power))
-        touched = (running - ended) // QUARTER + 1
+        touched = (running - ended) // QUARTER_HOUR + 1
         if touched > 2 or end.least != end.most:
             # One of them had at least an equal share, and a whole one may have had all.
             rise = _mean(reading.energy - last.energy)
@@ -175,4 +175,4 @@ def _can_follow(last: Reading, reading: Reading, most_power: float) -> bool:
 
 
 def _mean(energy: float) -> float:
-    return energy * HOUR / QUARTER
+    return energy * HOUR / QUARTER_HOUR

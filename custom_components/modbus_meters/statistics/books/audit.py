@@ -11,7 +11,7 @@ from itertools import pairwise
 from homeassistant.core import HomeAssistant
 
 from ...meters.counters import NEAR_START
-from ...meters.history.source import HOUR
+from ...meters.times import HOUR
 from .book import Book
 from .quotes import Quote
 from .records import PERIOD, Charge, Reading, Row, same

@@ -5,15 +5,13 @@ from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from ...hub.prices.sets import Direction
+from ...hub.prices.sets import POSSIBLE_TARIFFS, Direction
 from ...meters import quantities as q
 from ...meters.fields import Quantity
 from ...meters.history.intervals import Interval
-from ...meters.history.source import HOUR, KWH
+from ...meters.history.source import KWH, NET_EXPORT, NET_IMPORT
+from ...meters.times import HOUR, QUARTER_HOUR
 from ..prices.pricing import PriceOf
-
-MOST_TARIFFS = 8
-QUARTER_HOUR = 900
 
 type TariffOf = Callable[[int, int], int | None]
 type Span = tuple[int, int]
@@ -38,7 +36,7 @@ class Billed(NamedTuple):
 
     def shares(self) -> dict[int, Quantity]:
         """Return its part in each tariff that a meter can have."""
-        numbers = range(1, MOST_TARIFFS + 1) if self.direction == "import" else ()
+        numbers = POSSIBLE_TARIFFS if self.direction == "import" else ()
         return {number: self.energy.tariff(number) for number in numbers}
 
 
@@ -47,8 +45,8 @@ BILLED = {
     for billed in (
         Billed(q.ENERGY_IMPORT, "import"),
         Billed(q.ENERGY_EXPORT, "export"),
-        Billed(q.ENERGY_IMPORT.but(name="energy_import_net"), "import"),
-        Billed(q.ENERGY_EXPORT.but(name="energy_export_net"), "export"),
+        Billed(NET_IMPORT, "import"),
+        Billed(NET_EXPORT, "export"),
     )
 }
 WORKED_OUT = {

@@ -24,7 +24,8 @@ from ...hub.runtime import MeterRuntime
 from ...hub.tariffs.following import tariffs_of
 from ...meters.history import History
 from ...meters.history.intervals import Interval
-from ...meters.history.source import HOUR, KWH
+from ...meters.history.source import KWH
+from ...meters.times import HOUR
 from ..books.rows import DatabaseBusyError
 from ..prices.pricing import pricing_of
 from .archive import Month, Packed, hours_in, months

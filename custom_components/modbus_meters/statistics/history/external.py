@@ -19,7 +19,8 @@ from ...const import DOMAIN
 from ...hub.runtime import MeterRuntime
 from ...meters.fields import Quantity
 from ...meters.history.hours import Account
-from ...meters.history.source import HOUR, KWH
+from ...meters.history.source import KWH
+from ...meters.times import HOUR
 
 
 def statistic_id(meter_id: str, key: str) -> str:

@@ -2,7 +2,8 @@
 
 import asyncio
 
-from ...meters.history.source import CLOCK_TOLERANCE, HOUR
+from ...meters.history.source import CLOCK_TOLERANCE
+from ...meters.times import HOUR
 
 
 class _Mark:

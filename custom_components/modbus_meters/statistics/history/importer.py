@@ -23,7 +23,6 @@ from ...meters.errors import MeterError
 from ...meters.history import Entry, History, Track
 from ...meters.history.source import (
     CLOCK_TOLERANCE,
-    HOUR,
     BehindError,
     FailingError,
     HistoryError,
@@ -31,6 +30,7 @@ from ...meters.history.source import (
 )
 from ...meters.poller import Health
 from ...meters.registers import Registers
+from ...meters.times import HOUR
 from .biller import Biller
 from .external import Statistic, async_metadata
 from .headway import Headway

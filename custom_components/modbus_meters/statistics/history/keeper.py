@@ -10,8 +10,8 @@ from ...hub.runtime import MeterRuntime
 from ...meters.errors import MeterError
 from ...meters.history import Track
 from ...meters.history.hours import Account, Hour
-from ...meters.history.source import HOUR
 from ...meters.registers import Registers
+from ...meters.times import HOUR
 from .archive import Month
 from .bill import BILLED
 from .external import Statistic

@@ -22,14 +22,13 @@ from homeassistant.util.hass_dict import HassKey
 from ...const import DOMAIN
 from ...hub.prices.money import price_of_state
 from ...hub.prices.sets import PriceEntity
+from ...meters.history.source import CLOCK_TOLERANCE
 from .curve import PriceCurve
 from .recorded import recorded_prices
 
 STORAGE_VERSION = 1
 # What a kill loses is still in the recorder, which keeps at least a day.
 SAVE_INTERVAL = timedelta(hours=6)
-# A meter whose clock is fast ends an interval early.
-LONGEST_LEAD = 600
 
 _ARCHIVES: HassKey[dict[str, PriceArchive]] = HassKey(f"{DOMAIN}_price_archives")
 
@@ -154,7 +153,8 @@ class PriceArchive:
         # Its statistics may have been given earlier hours since.
         if start < (first := curve.times[0] if curve.times else _now()):
             await self._async_fill(entity, 0, first)
-        return curve.part(start, min(end, _now() + LONGEST_LEAD))
+        # A meter whose clock is fast ends an interval early.
+        return curve.part(start, min(end, _now() + CLOCK_TOLERANCE))
 
     async def async_catch_up(self, entity: PriceEntity) -> None:
         """Ask the recorder for the times in which an entity was not followed."""

@@ -14,7 +14,7 @@ from homeassistant.util.hass_dict import HassKey
 from ...const import DOMAIN
 from ...hub.prices.sets import (
     DIRECTIONS,
-    Direction as Direction,
+    Direction,
     PriceEntity,
     PriceSet,
     Rate,

@@ -13,7 +13,7 @@ from homeassistant.util import dt as dt_util
 from sqlalchemy import func, select
 
 from ...hub.prices.money import converted, price_of_state
-from ...meters.history.source import HOUR
+from ...meters.times import HOUR
 from .curve import PriceCurve, Step
 
 

@@ -1,7 +1,8 @@
-"""The quarter hours of the clock."""
+"""Lengths of time in seconds, and the quarter hours of the clock."""
 
+QUARTER_HOUR = 900
 HOUR = 3600
-QUARTER = 900
+DAY = 24 * HOUR
 
 
 def quarter_of(moment: float) -> int:
@@ -9,4 +10,4 @@ def quarter_of(moment: float) -> int:
 
     Every zone is whole quarter hours from UTC, so they begin together everywhere.
     """
-    return int(moment // QUARTER) * QUARTER
+    return int(moment // QUARTER_HOUR) * QUARTER_HOUR

@@ -23,8 +23,10 @@ import pytest
 from simulator.meter import Meter
 
 PATIENCE = 3.0
-"""Real seconds to wait for a thread. It may be waiting for a timer itself, so time
-then runs at its real speed until the thread is done."""
+"""Real seconds to wait for a thread that does nothing. It may be waiting for a timer
+itself, so time then runs at its real speed until the thread is done."""
+SIGN_OF_WORK = 0.03
+"""Seconds of CPU which show that a thread is only slow, as on a busy machine."""
 RECORDER_LEAD = 1.0
 """Virtual seconds by which the loop may be ahead of the recorder's thread."""
 GLANCE = 0.001
@@ -68,6 +70,7 @@ class Warp:
         self._marks = []
         self._recorder_seen = -math.inf
         self._waiting_since = None
+        self._work_seen = 0.0
         self.move_to(datetime.now(UTC))
 
     def time(self):
@@ -120,8 +123,9 @@ class Warp:
         )
 
     def _wait(self, timeout):
-        start = real_time()
-        self._waiting_since = self._waiting_since or start
+        start, work = real_time(), time.process_time() - time.thread_time()
+        if self._waiting_since is None or work > self._work_seen + SIGN_OF_WORK:
+            self._waiting_since, self._work_seen = start, work
         events = self._real_select(GLANCE)
         if events:
             # What the loop does next may queue tasks behind the marks.

@@ -12,6 +12,7 @@ from simulator.families.gavazzi import Gavazzi
 from simulator.families.hager import Hager
 from simulator.families.neris import Neris
 from simulator.families.socomec import Socomec
+from simulator.faults import Fault
 from simulator.load import IDLE, SteadyLoad
 
 from .traffic import changes_of, gaps, mixed_meters, reads_of, watch
@@ -86,7 +87,11 @@ async def test_the_hub_shows_a_line_that_keeps_up(rig, interval):
 
 async def test_the_hub_shows_a_saturated_line_and_its_relief(rig):
     meters = mixed_meters(8)
-    await rig.start(*meters, options={"scan_interval": 1}, settle=95)
+    await rig.start(*meters, options={"scan_interval": 1}, settle=10)
+    # The poll of everything makes the first refresh time about 8% too long, so chance
+    # would decide when the sensor lets go of it. Timeouts put it well beyond that.
+    rig.line.inject(Fault.REQUEST_LOST, count=len(meters))
+    await rig.run(85)
     written = record_writes(rig)
     polls = gaps(reads_of(await watch(rig, 120), meters[1], 0xB000))
     assert hub_value(rig, "line_load") == 100

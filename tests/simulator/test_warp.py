@@ -73,6 +73,17 @@ async def test_no_jump_while_a_job_runs(warp):
         await asyncio.to_thread(time.sleep, 0.05)
 
 
+async def test_no_jump_while_a_slow_job_works(warp, monkeypatch):
+    monkeypatch.setattr(warp_module, "PATIENCE", 1)
+
+    def work(until):
+        while warp_module.real_time() < until:
+            pass
+
+    async with asyncio.timeout(0.001):
+        await asyncio.to_thread(work, warp_module.real_time() + 1.2)
+
+
 async def test_job_that_waits_for_a_timer_is_no_deadlock(warp, monkeypatch):
     monkeypatch.setattr(warp_module, "PATIENCE", 0.01)
     event = threading.Event()

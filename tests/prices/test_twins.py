@@ -60,6 +60,13 @@ async def test_which_series_are_twins(site):
     assert await use(site, *tariffs, history(site, "energy_import_net"))
 
 
+async def test_two_phases_are_no_twins(site):
+    phases = [history(site, f"energy_import_l{n}") for n in (1, 2, 3)]
+    assert not await use(site, *phases)
+    for whole in ("energy_import", "energy_import_t1"):
+        assert await use(site, phases[0], history(site, whole))
+
+
 async def test_a_device_is_a_twin_unless_it_shows_a_share(site):
     sensor, twin = site.entity_id("energy_import_t1"), history(site, "energy_import")
     total = {"stat_consumption": site.entity_id("energy_import")}

@@ -20,7 +20,7 @@ COUNTED_TWICE = "counted_twice"
 
 _ENERGY_KEY = re.compile(
     r"energy_(?P<direction>import|export)(?:_net|_partial)?"
-    r"(?P<scope>(?P<tariff>_t\d)?(?:_l\d)?)"
+    r"(?P<tariff>_t\d)?(?P<phase>_l\d)?"
 )
 
 
@@ -39,7 +39,7 @@ class _Series(NamedTuple):
     is_history: bool
     direction: str
     tariff: str | None
-    scope: str
+    phase: str | None
 
     def is_twin_of(self, other: _Series) -> bool:
         """Return whether both hold the same kWh, and the dashboard is not told so."""
@@ -51,10 +51,11 @@ class _Series(NamedTuple):
             or self.direction != other.direction
         ):
             return False
+        scopes = ((self.tariff, other.tariff), (self.phase, other.phase))
         if ours.is_device != theirs.is_device:
             # As a device, a tariff or a phase shows its share of the total.
-            return self.scope == other.scope
-        return self.tariff == other.tariff or not (self.tariff and other.tariff)
+            return all(a == b for a, b in scopes)
+        return all(a == b or not (a and b) for a, b in scopes)
 
 
 async def async_watch_twins(runtime: MeterRuntime) -> None:

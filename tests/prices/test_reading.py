@@ -37,6 +37,10 @@ def test_a_price_as_people_type_it(price, spellings):
         assert repr(read_price(spelling, "EUR")) == repr(float(price)), spelling
 
 
+def test_only_the_case_tells_typed_pence_from_pounds():
+    assert [read_price(typed, "GBP") for typed in ("4 GBp", "4 GBP")] == [0.04, 4]
+
+
 def test_what_is_no_price():
     for value in (
         *(math.nan, math.inf, "-inf", "nan", True, False, [0.1], {"t1": 0.1}, "free"),

@@ -52,7 +52,7 @@ _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 
 def read_price(value: object, currency: str) -> float:
     """Return the price of a kWh from a number, or from text such as "15,3 ct"."""
-    typed = _TYPED.fullmatch(tidy(value))
+    typed = _TYPED.fullmatch(_tidy(value))
     if not typed or (typed["minus"] and typed["number"][0] in "+-"):
         raise InvalidRequestError("price_invalid", value=value)
     unit = (typed["before"] + typed["after"]).strip()
@@ -80,14 +80,13 @@ def is_plausible(price: float, currency: str) -> bool:
 
 def unit_scale(unit: object, currency: str) -> Decimal | None:
     """Return what turns a price in some unit into the currency per kWh, if any does."""
-    money, _, energy = re.sub(r"[ .-]", "", tidy(unit)).partition("/")
+    money, _, energy = re.sub(r"[ .-]", "", _tidy(unit)).partition("/")
     if not (kwh := _KWH_PER.get(energy)):
         return None
     known = _currency(currency)
     signs = (currency.casefold(), *known.signs)
     if money in signs:
-        # Pence are also "GBp", which only the case tells from pounds.
-        return 1 / kwh / (100 if "GBp" in str(unit) else 1)
+        return 1 / kwh
     is_hundredth = any(money.replace(sign, "") in known.hundredths for sign in signs)
     return 1 / kwh / 100 if is_hundredth or money in known.hundredths else None
 
@@ -113,6 +112,11 @@ def converted(value: str | float, unit: object, currency: str) -> float | None:
     return (
         float(Decimal(str(number)) * scale) if scale and math.isfinite(number) else None
     )
+
+
+def _tidy(value: object) -> str:
+    # Pence are also "GBp", which only the case tells from pounds.
+    return tidy(str(value).replace("GBp", "GBX"))
 
 
 def _currency(code: str) -> _Currency:

@@ -5,6 +5,7 @@ from itertools import count
 
 from homeassistant.helpers.recorder import get_instance
 from homeassistant.helpers.storage import Store
+from homeassistant.util.file import WriteError
 from hypothesis import given, strategies as st
 import pytest
 from sqlalchemy import event
@@ -121,22 +122,31 @@ async def test_a_failure_does_not_stop_the_import(site, entries, caplog, error, 
 
 
 @NOON
-async def test_intervals_that_cannot_be_kept_do_not_stop_it(site, monkeypatch, caplog):
-    save = Store.async_save
+async def test_intervals_that_cannot_be_kept_are_fetched_again(
+    site, monkeypatch, caplog
+):
+    write = Store._async_write_data  # noqa: SLF001
 
-    async def failing(store, data):
+    async def on_a_full_disk(store, data):
         if ".2025-" in store.key:
-            raise OSError("No space left on device")
-        await save(store, data)
+            raise WriteError("No space left on device")
+        await write(store, data)
 
-    monkeypatch.setattr(Store, "async_save", failing)
-    await start(site, meter := emi(6, columns=(9,)))
+    with monkeypatch.context() as patch:
+        patch.setattr(Store, "_async_write_data", on_a_full_disk)
+        await start(site, meter := emi(6, columns=(9,)))
+        await imported(site)
+        await site.action("set_prices", import_price=0.2)
+
+        assert await booked(site) == true_hours(meter.profile.entries)
+        assert await amounts(site) == bill(meter.profile.entries, 0.2)
+        assert caplog.text.count("intervals cannot be kept") == 1
+
+    await site.reload()
     await imported(site)
-    await site.action("set_prices", import_price=0.2)
-
-    assert await booked(site) == true_hours(meter.profile.entries)
-    assert await amounts(site) == bill(meter.profile.entries, 0.2)
-    assert caplog.text.count("intervals cannot be kept") == 1
+    await site.action("set_prices", **BY_TARIFF)
+    assert await amounts(site) == bill(meter.profile.entries, by_tariff)
+    assert left_out(site) == (0, 0)
 
 
 @given(

@@ -59,8 +59,12 @@ class Archive:
         """Keep some hours of a month by key, in place of any kept before."""
         before = await self.async_load(month)
         after = await self._hass.async_add_executor_job(_with_hours, before, hours)
-        if after != before:
-            await self._store(month).async_save(after)
+        if after == before:
+            return
+        await self._store(month).async_save(after)
+        # A store only logs that it could not write.
+        if await self.async_load(month) != after:
+            raise OSError(f"The intervals of {month} were not stored")
 
     async def async_remove(self, month: str) -> None:
         """Delete a month."""

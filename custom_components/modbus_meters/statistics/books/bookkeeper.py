@@ -14,6 +14,7 @@ from sqlalchemy.exc import SQLAlchemyError
 from ...hub.runtime import MeterRuntime
 from ...meters.counters import Trusted
 from ...meters.fields import COUNTER_KINDS, Field, Kind
+from ..database import has_recorder
 from .book import Book
 from .follower import Follower
 from .ledger import Ledger
@@ -39,7 +40,7 @@ class Bookkeeper:
         self._followers: dict[Field, Follower] = {}
         self._ledger: Ledger | None = None
         self._recalled = False
-        if "recorder" not in runtime.hass.config.components:
+        if not has_recorder(runtime.hass):
             return
         self._ledger = Ledger.async_get(runtime.hass, runtime.entry, runtime.store)
         for field in runtime.meter.readings:
@@ -67,7 +68,7 @@ class Bookkeeper:
         """Start from what was last recorded, where our own file is lost or behind."""
         if not self._ledger:
             return
-        await self._ledger.prices.async_load()
+        await self._ledger.quotes.async_load()
         if self._recalled:
             return
         for field, follower in self._followers.items():

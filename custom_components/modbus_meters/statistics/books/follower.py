@@ -118,7 +118,7 @@ class Follower:
 
     def _charge(self, entity_id: str, now: float) -> None:
         """Note the price of the first reading that the cost sensor can price."""
-        quote = self._ledger.prices.async_quote(entity_id)
+        quote = self._ledger.quotes.async_get(entity_id)
         if quote is None:
             del self._unpriced[entity_id]
         elif quote.cost_id and quote.price is not None:

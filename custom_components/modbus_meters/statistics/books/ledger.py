@@ -1,50 +1,31 @@
 """The books of one hub: keeps each with its entity id, and has new rows checked."""
 
-from collections.abc import Callable
+from asyncio import Future
 from copy import deepcopy
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
+from functools import partial
 import logging
 import time
-from typing import Any, override
+from typing import Any
 
-from homeassistant.components.recorder import Recorder
-from homeassistant.components.recorder.tasks import RecorderTask
 from homeassistant.config_entries import ConfigEntry
 from homeassistant.const import EVENT_RECORDER_5MIN_STATISTICS_GENERATED, Platform
 from homeassistant.core import CALLBACK_TYPE, Event, HomeAssistant, callback
 from homeassistant.helpers import entity_registry as er
-from homeassistant.helpers.recorder import get_instance
 from homeassistant.util.hass_dict import HassKey
 from sqlalchemy.exc import OperationalError
 
 from ...const import DOMAIN
 from ...hub.store import HubStore
+from ..database import DatabaseBusyError, async_in_turn
 from .audit import Audit
 from .book import Book
-from .quotes import Prices
+from .quotes import Quotes
 from .records import PERIOD
-from .rows import DatabaseBusyError
 
 _LOGGER = logging.getLogger(__name__)
 
 _LEDGERS: HassKey[dict[str, Ledger]] = HassKey(f"{DOMAIN}_ledgers")
-
-
-@dataclass(slots=True)
-class _AuditTask(RecorderTask):
-    """In the recorder's queue, no purge or rename gets between a check and its fix."""
-
-    audit: Audit
-    done: Callable[[], None]
-
-    @override
-    def run(self, instance: Recorder) -> None:
-        try:
-            self.audit.run(instance.hass)
-        except DatabaseBusyError, OperationalError:
-            _LOGGER.debug("Will check %s again", self.audit.book.entity_id)
-        else:
-            instance.hass.loop.call_soon_threadsafe(self.done)
 
 
 class Ledger:
@@ -55,7 +36,7 @@ class Ledger:
     ) -> None:
         self.hass = hass
         self.store = store
-        self.prices = Prices(hass)
+        self.quotes = Quotes(hass)
         self._books = {key: Book.from_stored(b) for key, b in store.books().items()}
         store.books = lambda: {key: asdict(b) for key, b in self._books.items()}
         self._registry = er.async_get(hass)
@@ -161,21 +142,27 @@ class Ledger:
         has_id = self._entity_id(unique_id) == book.entity_id
         if not has_id:
             book.leave()
-        quote = self.prices.async_quote(book.entity_id)
+        quote = self.quotes.async_get(book.entity_id)
         audit = Audit(deepcopy(book), quote, has_id, self._loaded, time.time())
+        checking = async_in_turn(self.hass, partial(audit.run, self.hass))
+        checking.add_done_callback(partial(self._audited, book, audit))
 
-        def done() -> None:
-            is_open = self.hass.data[_LEDGERS].get(self._entry_id) is self
-            if not is_open or audit.book.checked < book.checked:
-                return
-            book.checked, book.recorded = audit.book.checked, audit.book.recorded
-            book.last_rows = audit.book.last_rows
-            if audit.found_seam:
-                self.store.async_save_soon()
-            else:
-                self.store.async_save_later()
-
-        get_instance(self.hass).queue_task(_AuditTask(audit, done))
+    def _audited(self, book: Book, audit: Audit, outcome: Future[None]) -> None:
+        """Take over the marks that a check has moved in its copy of a book."""
+        try:
+            outcome.result()
+        except DatabaseBusyError, OperationalError:
+            _LOGGER.debug("Will check %s again", book.entity_id)
+            return
+        is_open = self.hass.data[_LEDGERS].get(self._entry_id) is self
+        if not is_open or audit.book.checked < book.checked:
+            return
+        book.checked, book.recorded = audit.book.checked, audit.book.recorded
+        book.last_rows = audit.book.last_rows
+        if audit.found_seam:
+            self.store.async_save_soon()
+        else:
+            self.store.async_save_later()
 
     @callback
     def _close(self) -> None:

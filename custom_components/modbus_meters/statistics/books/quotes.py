@@ -28,7 +28,7 @@ class Quote(NamedTuple):
     price: float | None
 
 
-class Prices:
+class Quotes:
     """Looks prices up as the dashboard's cost sensors do."""
 
     def __init__(self, hass: HomeAssistant) -> None:
@@ -41,7 +41,7 @@ class Prices:
             self._manager = await async_get_manager(self._hass)
 
     @callback
-    def async_quote(self, entity_id: str) -> Quote | None:
+    def async_get(self, entity_id: str) -> Quote | None:
         """Return None unless the dashboard is set to price a sensor."""
         if not self._manager or not self._manager.data:
             return None

@@ -9,6 +9,7 @@ from homeassistant.helpers.recorder import get_instance, session_scope
 from homeassistant.util import dt as dt_util
 from sqlalchemy import select
 
+from ..database import DatabaseBusyError
 from .records import Row, same
 
 _LOGGER = logging.getLogger(__name__)
@@ -95,10 +96,6 @@ class Rows:
                 )
                 for start, state, total in session.execute(query)
             ]
-
-
-class DatabaseBusyError(Exception):
-    """The database was locked, and has not taken a correction."""
 
 
 def conversion(unit: str | None, wanted: str | None) -> float | None:

@@ -26,12 +26,12 @@ from ...meters.history import History
 from ...meters.history.intervals import Interval
 from ...meters.history.source import KWH
 from ...meters.times import HOUR
-from ..books.rows import DatabaseBusyError
+from ..database import DatabaseBusyError, async_in_turn
 from ..prices.pricing import pricing_of
 from .archive import Month, Packed, hours_in, months
 from .bill import BILLED, COST_KEYS, WORKED_OUT, Bill, WholeHour
 from .external import async_metadata
-from .hourly import ENDLESS, HourRow, async_in_turn, opened
+from .hourly import ENDLESS, HourRow, opened
 from .store import Basis, ImportStore, Revision
 
 _LOGGER = logging.getLogger(__name__)

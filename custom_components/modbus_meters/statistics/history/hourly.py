@@ -4,21 +4,17 @@ The recorder's own import takes two statements for a row, which is minutes for a
 Nor can it delete a row, or move the later sums in the same transaction.
 """
 
-import asyncio
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from concurrent.futures import Future
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
-from typing import NamedTuple, override
+from typing import NamedTuple
 
-from homeassistant.components.recorder import Recorder, statistics
+from homeassistant.components.recorder import statistics
 from homeassistant.components.recorder.db_schema import Statistics
-from homeassistant.components.recorder.tasks import RecorderTask
 from homeassistant.core import HomeAssistant
-from homeassistant.helpers.recorder import get_instance, session_scope
+from homeassistant.helpers.recorder import session_scope
 from sqlalchemy import ColumnElement, Connection, delete, insert, select, update
 
-from ..books.rows import DatabaseBusyError
+from ..database import DatabaseBusyError
 from .external import statistic_id
 
 ENDLESS = 2**40
@@ -124,27 +120,3 @@ def opened(
             key: Hourly(session.connection(), found[name][0] if name in found else None)
             for key, name in ids.items()
         }
-
-
-@dataclass(slots=True)
-class _Job(RecorderTask):
-    work: Callable[[], None]
-
-    @override
-    def run(self, instance: Recorder) -> None:
-        self.work()
-
-
-async def async_in_turn[T](hass: HomeAssistant, job: Callable[[], T]) -> T:
-    """Run a job in the recorder's thread, after all that is queued there."""
-    outcome = Future[T]()
-
-    def work() -> None:
-        if outcome.set_running_or_notify_cancel():
-            try:
-                outcome.set_result(job())
-            except Exception as error:
-                outcome.set_exception(error)
-
-    get_instance(hass).queue_task(_Job(work))
-    return await asyncio.wrap_future(outcome)

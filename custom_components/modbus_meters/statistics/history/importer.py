@@ -6,7 +6,6 @@ from functools import partial
 import logging
 import time
 
-from homeassistant.components.recorder import DOMAIN as RECORDER
 from homeassistant.core import CALLBACK_TYPE, callback
 from homeassistant.helpers import device_registry as dr
 from homeassistant.helpers.event import async_track_device_registry_updated_event
@@ -31,6 +30,7 @@ from ...meters.history.source import (
 from ...meters.poller import Health
 from ...meters.registers import Registers
 from ...meters.times import HOUR
+from ..database import has_recorder
 from .biller import Biller
 from .external import Statistic, async_metadata
 from .headway import Headway
@@ -59,7 +59,7 @@ async def async_import(store: ImportStore, runtime: MeterRuntime) -> None:
     """Give a meter its importer, if it can have one."""
     runtime.after_counters.append(partial(_withdraw_old_repairs, runtime))
     history = runtime.meter.history
-    if not history or RECORDER not in runtime.hass.config.components:
+    if not history or not has_recorder(runtime.hass):
         return
     importer = runtime.parts[_IMPORTER] = Importer(runtime, history, store)
 
@@ -140,7 +140,7 @@ class Importer:
     def async_listen(self, update: CALLBACK_TYPE) -> CALLBACK_TYPE:
         """Report each change of what the importer shows."""
         self._listeners.append(update)
-        return lambda: self._listeners.remove(update)
+        return partial(self._listeners.remove, update)
 
     async def async_enable(self, enabled: bool) -> None:
         """Switch the import on or off. Either way, an obstacle gets a new try."""

@@ -4,9 +4,9 @@ import asyncio
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import timedelta
+import time
 from typing import Any
 
-from homeassistant.components.recorder.const import DOMAIN as RECORDER
 from homeassistant.const import ATTR_UNIT_OF_MEASUREMENT, EVENT_HOMEASSISTANT_STOP
 from homeassistant.core import CALLBACK_TYPE, Event, HomeAssistant, callback
 from homeassistant.helpers import entity_registry as er
@@ -16,13 +16,13 @@ from homeassistant.helpers.event import (
 )
 from homeassistant.helpers.recorder import get_instance
 from homeassistant.helpers.storage import Store
-from homeassistant.util import dt as dt_util
 from homeassistant.util.hass_dict import HassKey
 
 from ...const import DOMAIN
 from ...hub.prices.money import price_of_state
 from ...hub.prices.sets import PriceEntity
 from ...meters.history.source import CLOCK_TOLERANCE
+from ..database import has_recorder
 from .curve import PriceCurve
 from .recorded import recorded_prices
 
@@ -172,7 +172,7 @@ class PriceArchive:
 
     async def _async_fill(self, entity: PriceEntity, start: int, end: int) -> None:
         hass = self._hass
-        if RECORDER not in hass.config.components:
+        if not has_recorder(hass):
             return
         recorder = get_instance(hass)
         await recorder.async_block_till_done()
@@ -199,4 +199,4 @@ class PriceArchive:
 
 
 def _now() -> int:
-    return int(dt_util.utcnow().timestamp())
+    return int(time.time())

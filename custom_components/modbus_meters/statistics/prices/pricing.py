@@ -2,8 +2,10 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from datetime import datetime
+from functools import partial
 import json
 from operator import attrgetter
+import time
 from typing import Any
 
 from homeassistant.const import UnitOfEnergy
@@ -72,14 +74,14 @@ class Pricing:
 
     def rate_now(self, direction: Direction) -> Rate | None:
         """Return the rate in force."""
-        now = dt_util.utcnow().timestamp()
+        now = time.time()
         rates = reversed(rates_over_time(self.sets, direction))
         return next((rate for since, rate in rates if since <= now), None)
 
     @property
     def next_change(self) -> datetime | None:
         """Return when the next set begins."""
-        now = dt_util.utcnow().timestamp()
+        now = time.time()
         coming = (s.valid_from for s in self.sets if s.valid_from > now)
         return next(map(dt_util.utc_from_timestamp, coming), None)
 
@@ -134,7 +136,7 @@ class Pricing:
     def async_listen(self, changed: CALLBACK_TYPE) -> CALLBACK_TYPE:
         """Report each change of the revision."""
         self._listeners.append(changed)
-        return lambda: self._listeners.remove(changed)
+        return partial(self._listeners.remove, changed)
 
     async def async_change(
         self, *, add: PriceSet | None = None, remove: int | None = None

@@ -5,7 +5,7 @@ from statistics import fmean
 import pytest
 
 from simulator.counters import APPARENT, REACTIVE_EXPORT, REACTIVE_IMPORT, Flow
-from simulator.families.gavazzi import Em24, Em24Ethernet, Em100, Em500
+from simulator.families.gavazzi import Em24, Em24Ethernet, Em100, Em500, Gavazzi
 from tests.families.word_meters import (
     PAIRS,
     PHASES,
@@ -278,6 +278,25 @@ async def test_a_high_word_of_7fff_is_an_overflow(ports, kind, words, watts):
     pin(meter, 0x0028, words)
     bench = await Bench.start(ports, meter, "gavazzi")
     assert (await bench.poll())["power"] == watts
+
+
+@pytest.mark.parametrize(
+    ("kind", "key", "address"),
+    [
+        (Em24, "power_demand", 0x002E),
+        (Em24, "power_demand_peak", 0x0038),
+        (Em24, "voltage_mean", 0x0024),
+        (Em24Ethernet, "power_demand", 0x0038),
+        (Em100, "power_demand_peak", 0x000C),
+        (Em500, "voltage_thd_l1", 0x008A),
+        (Gavazzi, "power_demand_peak", 0x003A),
+    ],
+)
+async def test_an_average_of_minus_one_is_padding(ports, kind, key, address):
+    meter = kind()
+    pin(meter, address, "FFFF FFFF")
+    bench = await Bench.start(ports, meter, "gavazzi")
+    assert (await bench.poll())[key] is None
 
 
 @pytest.mark.parametrize(

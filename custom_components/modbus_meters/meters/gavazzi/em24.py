@@ -65,8 +65,8 @@ def rs485_map(model: Model) -> RegisterMap:
             *_power_factors(0x0032),
             r.phase_sequence(0x0036, system),
             Field(q.FREQUENCY, INT16(0x0037, 0.1)),
-            Field(q.DEMAND, int32(0x002E, 0.1)),
-            Field(q.DEMAND_PEAK, int32(0x0038, 0.1)),
+            Field(q.DEMAND, model.average(0x002E, 0.1)),
+            Field(q.DEMAND_PEAK, model.average(0x0038, 0.1)),
         ),
         optional_readings=(system, option_field(q.TARIFF, _ACTIVE_TARIFF, _TARIFFS)),
         counters={
@@ -107,7 +107,7 @@ def ethernet_map(model: Model) -> RegisterMap:
             Field(q.FREQUENCY, INT16(0x0033, 0.1)),
         ),
         optional_readings=(
-            Field(q.DEMAND, int32(0x0038, 0.1)),
+            Field(q.DEMAND, model.average(0x0038, 0.1)),
             system,
             option_field(q.TARIFF, WORD.whole(0x1201), tariff_codes(4)),
         ),

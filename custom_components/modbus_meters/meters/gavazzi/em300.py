@@ -44,8 +44,8 @@ def register_map(model: Model) -> RegisterMap:
         *r.three_phases(model),
         *r.power_factors(0x002E),
         Field(q.FREQUENCY, INT16(0x0033, 0.1)),
-        Field(q.DEMAND, int32(0x0038, 0.1)),
-        Field(q.DEMAND_PEAK, int32(0x003A, 0.1)),
+        Field(q.DEMAND, model.average(0x0038, 0.1)),
+        Field(q.DEMAND_PEAK, model.average(0x003A, 0.1)),
     )
     tariffs = tariff_codes(4, first=0) if model.has_calendar else tariff_codes(2)
     return RegisterMap(
@@ -97,7 +97,7 @@ def _harmonics(model: Model) -> Iterator[Field]:
         q.VOLTAGE_THD: 0x0088,
         **r.by_phase(q.VOLTAGE_THD, 0x008A),
     }
-    for quantity, source in r.numbers(model.integer(2), 0.01, rows).items():
+    for quantity, source in r.numbers(model.average, 0.01, rows).items():
         yield Field(quantity, r.only_while(is_on, source))
 
 
@@ -136,15 +136,15 @@ def _finer_counters(model: Model) -> dict[str, Counters]:
 def _measurement_copies(model: Model) -> dict[Quantity, Source[float]]:
     int32 = model.integer(2)
     copies = {
-        r.VOLTAGE_MEAN: int32(0x0102, 0.1),
-        r.LINE_VOLTAGE_MEAN: int32(0x0104, 0.1),
+        r.VOLTAGE_MEAN: model.average(0x0102, 0.1),
+        r.LINE_VOLTAGE_MEAN: model.average(0x0104, 0.1),
         q.POWER: int32(0x0106, 0.1),
         q.APPARENT_POWER: int32(0x0108, 0.1),
         q.REACTIVE_POWER: int32(0x010A, 0.1),
         q.POWER_FACTOR: int32(0x010C, 0.001),
         q.FREQUENCY: int32(0x0110, 0.1),
-        q.DEMAND: int32(0x011A, 0.1),
-        q.DEMAND_PEAK: int32(0x011C, 0.1),
+        q.DEMAND: model.average(0x011A, 0.1),
+        q.DEMAND_PEAK: model.average(0x011C, 0.1),
     }
     for n, pair, at in zip(PHASES, PHASE_PAIRS, _PHASE_BLOCKS, strict=True):
         copies |= {

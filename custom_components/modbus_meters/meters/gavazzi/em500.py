@@ -51,7 +51,7 @@ def register_map(model: Model) -> RegisterMap:
         q.partial(q.APPARENT_ENERGY): 0x0530,
     }
     hours = {q.HOUR_COUNTER: 0x005A, EXPORT_HOURS: 0x005C}
-    distortions = r.by_phase(q.CURRENT_THD, 0x0082) | r.by_phase(q.VOLTAGE_THD, 0x008A)
+    thd = r.by_phase(q.CURRENT_THD, 0x0082) | r.by_phase(q.VOLTAGE_THD, 0x008A)
     # Its place is a guess, and an unused row would read minus one.
     neutral = int32(0x0098, 0.001).map(lambda amps: amps if amps >= 0 else None)
     return RegisterMap(
@@ -70,11 +70,11 @@ def register_map(model: Model) -> RegisterMap:
             *r.power_factors(0x002E),
             r.phase_sequence(0x0032, system, normal=1),
             Field(q.FREQUENCY, INT16(0x0033, 0.1), copies=(int32(0x053C, 0.001),)),
-            Field(q.DEMAND, int32(0x0038, 0.1)),
-            Field(q.DEMAND_PEAK, int32(0x003A, 0.1)),
+            Field(q.DEMAND, model.average(0x0038, 0.1)),
+            Field(q.DEMAND_PEAK, model.average(0x003A, 0.1)),
         ),
         optional_readings=(
-            *(Field(*row) for row in r.numbers(int32, 0.01, distortions).items()),
+            *(Field(*row) for row in r.numbers(model.average, 0.01, thd).items()),
             Field(q.CURRENT_NEUTRAL, neutral),
             system,
             option_field(q.TARIFF, _ACTIVE_TARIFF, tariff_codes(2)),

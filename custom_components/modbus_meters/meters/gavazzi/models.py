@@ -1,6 +1,6 @@
 """The models by identification code, and how they store numbers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 from typing import override
 
@@ -60,6 +60,11 @@ class Model:
     def integer(self, words: int) -> Integer:
         """Return the codec of its signed numbers."""
         return _Signed(2 * words, signed=True, low_word_first=self.low_word_first)
+
+    @property
+    def average(self) -> Integer:
+        """Return the codec of means and distortions, whose minus one is padding."""
+        return replace(self.integer(2), missing=-1)
 
 
 _CODES = {

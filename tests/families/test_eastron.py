@@ -151,6 +151,26 @@ async def test_the_european_edition_shows_the_same(ports, setting):
     await assert_true_values(await start(ports, meter), 46)
 
 
+async def test_only_an_sdm630_can_be_set_to_megawatt_hours(ports):
+    meter = used("SDM72D-M-v2", code=0)
+    pin(meter, 0x001E, "3f80 0000")
+    values = await (await start(ports, meter, "SDM72D-M v2")).poll()
+    assert values["energy_import"] == truth(meter)["energy_import"]
+
+
+@pytest.mark.parametrize(
+    ("model", "name", "power"),
+    [("SDM120", "SDM120CT", None), ("SDM630MCT", "SDM630MCT", 0)],
+)
+async def test_only_a_meter_with_its_own_supply_can_read_all_zeros(
+    ports, model, name, power
+):
+    meter = used(model, code=0)
+    bench = await start(ports, meter, name)
+    meter.forced = dict.fromkeys(range(0x0000, 0x0048, 2), 0)
+    assert (await bench.poll())["power"] == power
+
+
 async def test_an_older_sdm120_has_no_demand(ports):
     meter = used("SDM120")
     meter.forced = {0x0054: 0, 0x0056: 0}

@@ -130,13 +130,15 @@ class Eastron(Meter):
         features, model = profile.features, MODELS[profile.identity.model]
         has_demand = Has.LATE_DEMAND in model.has and features.get("demand", True)
         wiring_address = features.get("wiring_address")
+        # Probing may have come before the owner named the model.
+        is_sdm630 = Has.ANALYSIS in model.has
         self._rows = rows = readings.Rows(
             model,
             model.has | Has.DEMAND if has_demand else model.has,
             Float(low_word_first=features.get("low_word_first", False)),
             features.get("wiring", readings.FOUR_WIRES),
-            energy_scale=1000 if features.get("mwh") else 1,
-            signs_lead=wiring_address == EUROPEAN_WIRING and Has.ANALYSIS in model.has,
+            energy_scale=1000 if is_sdm630 and features.get("mwh") else 1,
+            signs_lead=is_sdm630 and wiring_address == EUROPEAN_WIRING,
         )
         self.readings = [*rows.measurements(), *rows.counters()]
         if wiring_address and Has.THREE_PHASES in model.has:
@@ -146,7 +148,7 @@ class Eastron(Meter):
             self.everyday_keys |= {q.VOLTAGE.of(pair).key for pair in PHASE_PAIRS}
         self.rules = ReadRules(tables=readings.TABLES, max_count=model.read_limit)
         self.max_power = model.max_power
-        self.has_own_supply = model.has_transformers
+        self.has_own_supply = model.has_own_supply
         if Has.DIRECTIONS in model.has:
             self.resets = (self._partial_reset(),)
 

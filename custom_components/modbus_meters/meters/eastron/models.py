@@ -34,11 +34,7 @@ class Model:
     read_limit: int = 80
     wraps_at: tuple[float, ...] = (1e6,)
     """Where the display ends; whether the registers do so too is unknown."""
-
-    @property
-    def has_transformers(self) -> bool:
-        """Return whether it measures through current transformers."""
-        return self.max_power == HIGHEST_POWER
+    has_own_supply: bool = False
 
 
 _SDM220 = Has.CIRCUIT | Has.REACTIVE_ENERGY
@@ -50,7 +46,7 @@ MODELS = {
     "SDM220": Model(_SDM220, 100 * MOST_KILOVOLTS, wraps_at=(1e5, 1e6)),
     "SDM230": Model(_SDM220 | Has.DEMAND | Has.PARTIAL_SUMS, 100 * MOST_KILOVOLTS),
     "SDM630": Model(_SDM630, 300 * MOST_KILOVOLTS, wraps_at=(1e6, 1e7)),
-    "SDM630MCT": Model(_SDM630, HIGHEST_POWER, 60, wraps_at=(1e6, 1e7)),
+    "SDM630MCT": Model(_SDM630, HIGHEST_POWER, 60, (1e6, 1e7), has_own_supply=True),
     "SDM72D-M v1": Model(_SDM72, 300 * MOST_KILOVOLTS, 60),
     "SDM72D-M v2": Model(_SDM72 | Has.CIRCUIT, 300 * MOST_KILOVOLTS, 60),
 }

@@ -44,10 +44,8 @@ MAIN = {"power", "energy_import", "energy_export"}
 COARSEST = {"kWh": 1, "kvarh": 1, "kVAh": 1, "V": 1, "A": 1, "Hz": 1}
 """By how much a value differs when a coarser register stands in."""
 DRIFTING = {"clock_drift"}
-MINUS_ONE = {"gavazzi:EM24": {"power_demand"}}
-"""Signed values that are read alone, so that nothing tells a filler from minus one."""
 
-each_map = pytest.mark.parametrize("name", site.REGISTER_MAPS)
+each_map = pytest.mark.parametrize("name", [*site.REGISTER_MAPS, "gavazzi:EM341"])
 each_reaction = pytest.mark.parametrize("reaction", Reaction, ids=lambda r: r.name)
 
 
@@ -83,10 +81,9 @@ class Sound:
 
     @property
     def naming(self):
-        """Return the addresses that tell who the meter is, and that it is there."""
-        first, mark = self.located(self.set_up[0]), self.bench.meter.mark
+        """Return the addresses that tell who the meter is."""
         listed = NAMING.get(self.family, set()) | NAMING.get(self.name, set())
-        return {first.start, mark.address, *listed}
+        return {self.located(self.set_up[0]).start, *listed}
 
     def located(self, request):
         """Return the addresses in the driver's tables that a read asks for."""
@@ -194,8 +191,6 @@ def judge(sound, quirk, addresses, values):
     if quirk.reaction is Reaction.ZEROS and is_only_way:
         # Nothing tells a register that holds zero from one that only says so.
         false -= touched | {k for k in false - sound.values.keys() if values[k] == 0}
-    if quirk.reaction is Reaction.ONES:
-        false -= touched & MINUS_ONE.get(sound.name, set())
     lost = sound.lost_among(values) - may_lose
     if false or lost:
         wrong = {key: values[key] for key in sorted(false)}

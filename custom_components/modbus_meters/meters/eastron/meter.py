@@ -9,7 +9,7 @@ from ...bus.planner import ReadRules
 from ...bus.scheduler import Pacing
 from ...bus.settings import LineFormat
 from .. import quantities as q
-from ..codecs import HOLDING, WORD, Float, Integer, Span, octets
+from ..codecs import HOLDING, WORD, Float, Integer, octets
 from ..controls import Reset
 from ..fields import PHASE_PAIRS, Kind, option_field
 from ..meter import Features, Identity, Meter, Profile, read_serial
@@ -48,7 +48,7 @@ class Eastron(Meter):
     pacing = Pacing(timeout=0.8, answer_time=0.06, pause=0.06, silence_before=0.06)
     read_function = 0x04
     factory_lines = (LineFormat(baudrate=9600), LineFormat(baudrate=2400))
-    mark = Span.of_words(readings.IMPORT, 2)
+    mark = ADDRESS.spans[0]
     # It answers any read of one word, and so the first knock.
     needs_own_knock = False
     serial_numbers = (Integer(4, missing=0xFFFFFFFF).whole(SERIAL).map(str),)

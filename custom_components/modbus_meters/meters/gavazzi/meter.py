@@ -50,7 +50,9 @@ class Gavazzi(Meter):
     pacing = Pacing(timeout=0.8, answer_time=0.04, pause=0.04)
     twin_function = INPUT_REGISTERS
     factory_lines = (LineFormat(baudrate=9600),)
-    mark = Span.of_words(0x0002, 2)
+    mark = Span.of_words(CODE, 1)
+    # Every model has a measurement where a NERIS has its mark.
+    needs_own_knock = False
     private_addresses = (
         range(0x1000, 0x1001),
         range(0x1300, 0x1307),

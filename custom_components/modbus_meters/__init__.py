@@ -20,7 +20,7 @@ from .actions import async_setup_actions
 from .const import DOMAIN
 from .coordinator import HubCoordinator, HubEntry
 from .flows.job import async_end_jobs
-from .hub import identity, issues, other_master, renames
+from .hub import identity, issues, line_issues, renames
 from .hub.hub import Hub
 from .hub.pausing import require_unpaused
 from .hub.runtime import meter_id
@@ -90,7 +90,7 @@ async def async_setup_entry(hass: HomeAssistant, entry: HubEntry) -> bool:
     resources.push_async_callback(hub.async_stop)
     coordinator = entry.runtime_data = HubCoordinator(hass, entry, hub)
 
-    resources.callback(other_master.async_watch(hass, entry, scheduler))
+    resources.callback(line_issues.async_watch(hass, entry, scheduler))
     if is_shared(settings):
         await hub.async_attach(lambda m: list_as_user(scheduler, entry, m.unit_id))
     await hub.async_attach(async_keep_books)

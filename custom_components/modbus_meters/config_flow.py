@@ -32,8 +32,8 @@ from .const import (
 )
 from .flows import connection, schemas
 from .flows.hosts import parse_host
-from .flows.job import Job, async_get_hub
-from .flows.listening.steps import ListenFlow
+from .flows.job import Job, RunsJobs, async_get_hub
+from .flows.meter import MeterFlow
 from .hub.errors import explain
 from .hub.noise import records_every_change
 from .hub.pausing import hub_paused
@@ -44,12 +44,12 @@ from .meters.errors import MeterError
 _FORMS = {TYPE_SERIAL: schemas.SERIAL, TYPE_NETWORK: schemas.NETWORK}
 
 
-class HubFlow(ConfigFlow, domain=DOMAIN):
+class HubFlow(RunsJobs, ConfigFlow, domain=DOMAIN):
     """The config flow of a serial line or a gateway."""
 
     VERSION = 1
 
-    _job: Job[dict[str, Any]] | None = None
+    _job: Job[dict[str, Any]]
     _input: dict[str, Any]
 
     @staticmethod
@@ -64,7 +64,7 @@ class HubFlow(ConfigFlow, domain=DOMAIN):
     def async_get_supported_subentry_types(
         cls, config_entry: ConfigEntry
     ) -> dict[str, type[ConfigSubentryFlow]]:
-        return {SUBENTRY_METER: ListenFlow}
+        return {SUBENTRY_METER: MeterFlow}
 
     @override
     async def async_step_user(
@@ -94,14 +94,12 @@ class HubFlow(ConfigFlow, domain=DOMAIN):
         self, user_input: dict[str, Any] | None = None
     ) -> ConfigFlowResult:
         """Show the progress of a long search for the meters of a hub that moves."""
-        assert self._job
         return self._job.show(self, "checking", "checked")
 
     async def async_step_checked(
         self, user_input: dict[str, Any] | None = None
     ) -> ConfigFlowResult:
         """Finish, or say why the connection cannot be used."""
-        assert self._job
         try:
             data = self._job.result()
         except (BusError, MeterError) as error:
@@ -132,11 +130,6 @@ class HubFlow(ConfigFlow, domain=DOMAIN):
         result["next_flow"] = (FlowType.CONFIG_SUBENTRIES_FLOW, first_meter["flow_id"])
         return result
 
-    @override
-    def async_remove(self) -> None:
-        if self._job:
-            self._job.cancel()
-
     @property
     def _moving_hub(self) -> ConfigEntry | None:
         moving = self.source == SOURCE_RECONFIGURE
@@ -152,7 +145,7 @@ class HubFlow(ConfigFlow, domain=DOMAIN):
                 step_id=kind, data_schema=schemas.filled(_FORMS[kind], stored)
             )
         self._input = {CONF_TYPE: kind, **user_input}
-        self._job = Job(self.hass, self._async_connect(hub), *([hub] if hub else []))
+        self._job = self.start_job(self._async_connect(hub), *([hub] if hub else []))
         if await self._job.ends_soon():
             return await self.async_step_checked()
         return await self.async_step_checking()
@@ -169,7 +162,7 @@ class HubFlow(ConfigFlow, domain=DOMAIN):
         return data
 
 
-class HubOptionsFlow(OptionsFlow):
+class HubOptionsFlow(RunsJobs, OptionsFlow):
     """Sets how a hub's meters are read and recorded, and if it shares its line."""
 
     async def async_step_init(
@@ -191,7 +184,7 @@ class HubOptionsFlow(OptionsFlow):
         if (shared := options.pop(CONF_SHARED_CONNECTION)) != was_shared:
             data = {**hub.data, CONF_SHARED_CONNECTION: shared}
             try:
-                await Job(self.hass, self._async_share(hub, data), hub).finish()
+                await self.start_job(self._async_share(hub, data), hub).finish()
             except (BusError, MeterError) as error:
                 return self._show_form(user_input, *explain(error))
         return self.async_create_entry(data=options)

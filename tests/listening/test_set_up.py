@@ -6,13 +6,12 @@ import pytest
 
 from custom_components.modbus_meters.meters.registry import FAMILIES
 from simulator.families.eastron import Eastron
-from simulator.families.gavazzi import Gavazzi
+from simulator.families.gavazzi import Em100, Gavazzi
 from simulator.masters import MASTERS
+from simulator.masters.meters import MODELS
 from simulator.masters.routines import Routine, read
 from simulator.reception import Reception
 from tests.integration.dialog import Dialog
-
-from .conftest import MODELS
 
 AUTOMATIC = dict.fromkeys(("baudrate", "parity", "stopbits"), "auto")
 
@@ -175,10 +174,44 @@ async def test_a_wrong_choice_is_corrected_and_the_entities_stay(scene):
     assert (await dialog.submit(model="EM24")).error == "overheard_nonsense"
     assert (await dialog.submit(model="ET340")).outcome == "reconfigure_successful"
     await rig.run(40)
-    assert rig.device().model == "ET340"
+    assert (rig.device().model, rig.device().name) == ("ET340", "Carlo Gavazzi ET340")
     assert rig.entity_id("energy_import") == before
     assert "energy_export_l1" in rig.entities()
     assert rig.value("power") == 4400
+
+
+@pytest.mark.parametrize(
+    ("other", "outcome"),
+    [(Gavazzi, "reconfigure_successful"), (Em100, "overheard_nonsense")],
+)
+async def test_the_model_has_to_fit_at_a_new_address_too(scene, other, outcome):
+    asks = [read(3, 0, 18), read(3, 0x12, 6)]
+    routine = Routine(
+        steady=[*asks, *(replace(a, to_absent=True) for a in asks)], pause=0.2
+    )
+    await scene.wire("wallbox", Gavazzi(341), other(unit_id=2), routine=routine)
+    await scene.add_hub()
+    await (await scene.listen()).submit(unit_id="1", model="EM340")
+
+    dialog = await Dialog.for_meter(scene.rig, scene.rig.subentry())
+    assert (await dialog.submit(unit_id=2)).outcome == outcome
+
+
+async def test_another_model_is_not_lost_on_the_way_to_the_prices(scene):
+    rig = (await scene.start(settle=0)).rig
+    dialog = await Dialog.for_meter(rig, rig.subentry())
+    await dialog.submit(model="ET340", edit_prices=True)
+    assert (dialog.error, dialog.shown["model"]) == ("address_or_prices", "ET340")
+
+
+async def test_a_dialog_ends_if_its_hub_has_begun_to_poll(scene):
+    rig = (await scene.wire(None)).rig
+    await scene.add_hub()
+    dialog = await Dialog.for_meter(rig, "manual")
+    await (await Dialog.for_hub(rig.hass, "serial", rig.entry)).submit(
+        listen_only=False
+    )
+    assert (await dialog.submit()).outcome == "cancelled"
 
 
 async def test_renaming_and_prices_need_no_master(scene):

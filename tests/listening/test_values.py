@@ -19,6 +19,7 @@ from simulator.masters import MASTERS
 from simulator.masters.meters import EXPORTED, IMPORTED, polled_meter
 from simulator.masters.routines import Routine, read
 from simulator.reception import Reception
+from tests.integration.dialog import TEXTS
 from tests.integration.test_diagnostics import download  # noqa: F401
 from tests.reliability.conftest import mend, numbers, repairs, watch
 
@@ -133,6 +134,40 @@ async def test_entities_outlast_a_restart_without_the_master(scene, caplog):
     scene.master.start()
     await rig.run(20)
     assert scene.shown() == near(THREE_PHASES)
+
+
+@pytest.mark.parametrize(
+    ("reception", "advice"),
+    [
+        (Reception(loss=1, traceless=0), "hears_garbage"),
+        (Reception(requests_only=True), "hears_only_requests"),
+    ],
+)
+async def test_a_tap_that_goes_bad_gets_its_advice(scene, reception, advice):
+    rig = (await scene.start("fronius")).rig
+    rig.line.reception = reception
+    await rig.run(240)
+    assert not repairs(rig)
+    await rig.run(120)
+    assert list(repairs(rig)) == [advice]
+    assert repairs(rig)[advice].translation_placeholders == {"hub": "rs485"}
+    assert advice in TEXTS["issues"]
+
+    rig.line.reception = Reception()
+    await rig.run(31)
+    assert (rig.value("power"), repairs(rig)) == (4400, {})
+
+
+async def test_silence_gets_its_advice_only_if_it_outlasts_any_night(scene):
+    rig = (await scene.start()).rig
+    await rig.set_options(scan_interval=600, energy_interval=600)
+    await scene.master.stop()
+    await rig.run(23 * 3600)
+    assert not repairs(rig)
+    await rig.run(2 * 3600)
+    assert list(repairs(rig)) == ["hears_nothing"]
+    await rig.unload()
+    assert not repairs(rig)
 
 
 async def test_values_come_at_the_hubs_intervals(scene):

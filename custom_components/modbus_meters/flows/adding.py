@@ -1,20 +1,24 @@
-"""What the ways of adding a meter share."""
+"""What the ways of adding and reconfiguring a meter share."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, override
 
 from homeassistant.config_entries import (
+    SOURCE_RECONFIGURE,
     ConfigEntry,
     ConfigEntryState,
     ConfigSubentry,
     ConfigSubentryFlow,
     SubentryFlowResult,
 )
+from homeassistant.const import CONF_NAME
+from homeassistant.data_entry_flow import AbortFlow
 import voluptuous as vol
 
 from ..bus.errors import BusError
 from ..bus.settings import LinkSettings
-from ..hub.entry_data import find_twin, stored_profile
+from ..const import CONF_UNIT_ID
+from ..hub.entry_data import find_twin, meter_data, stored_profile
 from ..hub.errors import explain
 from ..hub.markup import plain
 from ..lines.settings import settled_data
@@ -22,30 +26,36 @@ from ..meters.errors import MeterError
 from ..meters.meter import Profile
 from . import schemas, search
 from .hints import async_hints
-from .job import Job, async_get_hub
+from .job import Job, RunsJobs, async_get_hub
 
 
-class AddingFlow(ConfigSubentryFlow):
+class AddingFlow(RunsJobs, ConfigSubentryFlow):
     """A flow that looks for meters, and stores them while the others keep running."""
 
-    _job: Job[search.Findings] | None = None
+    _search: Job[search.Findings]
     _input: Mapping[str, Any] = {}
     _added: Sequence[ConfigSubentry] = ()
-
-    @override
-    def async_remove(self) -> None:
-        if self._job:
-            self._job.cancel()
 
     @override
     def _get_entry(self) -> ConfigEntry:
         return async_get_hub(self.hass, self.handler[0])
 
+    @override
+    def _get_reconfigure_subentry(self) -> ConfigSubentry:
+        if self.context["subentry_id"] not in self._get_entry().subentries:
+            raise AbortFlow("meter_removed")
+        return super()._get_reconfigure_subentry()
+
     @property
-    def _found(self) -> search.Findings:
-        """Return what the search found, or raise why it failed."""
-        assert self._job
-        return self._job.result()
+    def _known(self) -> Profile | None:
+        """Return what is stored of the meter that is being reconfigured."""
+        if self.source != SOURCE_RECONFIGURE:
+            return None
+        return stored_profile(self._get_reconfigure_subentry())
+
+    @property
+    def _typed_name(self) -> str:
+        return str(self._input.get(CONF_NAME, "")).strip()
 
     def _show_form(
         self, step_id: str, form: vol.Schema, error: BusError | MeterError | None = None
@@ -83,6 +93,24 @@ class AddingFlow(ConfigSubentryFlow):
             unique_id=last.unique_id,
             description="added_with_hints" if "hints" in shown else description,
             description_placeholders=shown,
+        )
+
+    async def _async_store_known(self, profile: Profile) -> SubentryFlowResult:
+        """Store a known meter under the address and the name that were typed."""
+        meter = self._get_reconfigure_subentry()
+        title = self._typed_name or meter.title
+        if title == stored_profile(meter).identity.title:
+            title = profile.identity.title
+        hints = await async_hints(self.hass, [(title, profile)])
+        self.hass.config_entries.async_update_subentry(
+            self._get_entry(),
+            # It may have been deleted meanwhile.
+            self._get_reconfigure_subentry(),
+            title=title,
+            data=meter.data | meter_data(self._input[CONF_UNIT_ID], profile),
+        )
+        return self.async_abort(
+            reason="reconfigure_successful", description_placeholders={"hints": hints}
         )
 
     async def _async_describe(self, meters: Sequence[ConfigSubentry]) -> dict[str, str]:

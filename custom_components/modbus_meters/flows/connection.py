@@ -108,7 +108,7 @@ async def async_check_new(hass: HomeAssistant, data: Mapping[str, Any]) -> None:
 
 
 async def async_move(
-    hass: HomeAssistant, moves: Moves, progress: search.Progress
+    hass: HomeAssistant, moves: Moves, progress: search.Progress = search.no_progress
 ) -> None:
     """Give hubs other connections if all of these work, or else change nothing.
 

@@ -97,3 +97,22 @@ class Job[T]:
         return flow.async_show_progress(
             step_id=step_id, progress_action=step_id, progress_task=waiting
         )
+
+
+class RunsJobs:
+    """Is mixed into a dialog, and ends its jobs when it closes."""
+
+    hass: HomeAssistant
+    _jobs: tuple[Job[Any], ...] = ()
+
+    def start_job[T](self, work: Coroutine[Any, Any, T], *hubs: ConfigEntry) -> Job[T]:
+        """Start some work on the lines of some hubs."""
+        job = Job(self.hass, work, *hubs)
+        self._jobs = (*self._jobs, job)
+        return job
+
+    @callback
+    def async_remove(self) -> None:
+        """Stop the work. Home Assistant calls this."""
+        for job in self._jobs:
+            job.cancel()

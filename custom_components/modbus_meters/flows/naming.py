@@ -2,11 +2,10 @@
 
 from collections.abc import Awaitable, Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, override
+from typing import Any
 
 from homeassistant.config_entries import ConfigEntry, SubentryFlowResult
 from homeassistant.const import CONF_MODEL
-from homeassistant.core import HomeAssistant
 from homeassistant.data_entry_flow import FlowHandler, FlowResult
 
 from ..bus.errors import BusError
@@ -21,7 +20,7 @@ from ..meters.naming import check_model
 from ..meters.registry import FAMILIES
 from . import schemas, wording
 from .adding import AddingFlow
-from .job import Job
+from .job import RunsJobs
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,32 +47,24 @@ class Unnamed:
             description_placeholders=plain(shown) | dict(details or {}),
         )
 
-    def check(self, hass: HomeAssistant, hub: ConfigEntry, model: str) -> Job[Profile]:
-        """Start the work that returns its profile, or raises if the model is wrong."""
+    async def check(self, flow: RunsJobs, hub: ConfigEntry, model: str) -> Profile:
+        """Return its profile under a model, or raise if that is wrong."""
+        named = self.profile.named(model)
 
-        async def work() -> Profile:
-            named = self.profile.named(model)
-            async with use_line(hass, self.settings) as scheduler:
+        async def work() -> None:
+            async with use_line(flow.hass, self.settings) as scheduler:
                 await check_model(scheduler, self.unit_id, named)
-            return named
 
-        return Job(hass, work(), hub)
+        await flow.start_job(work(), hub).finish()
+        return named
 
 
 class NamingFlow(AddingFlow):
     """Each meter is stored as soon as it can be, so closing the dialog loses none."""
 
-    _check: Job[Profile] | None = None
     _settings: LinkSettings
     _waiting: dict[int, Profile]
-    _name = ""
     _go_on: Callable[[], Awaitable[SubentryFlowResult]] | None = None
-
-    @override
-    def async_remove(self) -> None:
-        super().async_remove()
-        if self._check:
-            self._check.cancel()
 
     async def async_step_name_model(
         self, user_input: dict[str, Any] | None = None
@@ -83,7 +74,7 @@ class NamingFlow(AddingFlow):
         if user_input is None:
             return meter.ask(self)
         try:
-            named = await self._async_name(meter, user_input[CONF_MODEL])
+            named = await meter.check(self, self._get_entry(), user_input[CONF_MODEL])
         except (BusError, MeterError) as error:
             return meter.ask(self, *explain(error))
         # Under two names, one meter without a serial number would pass for two.
@@ -91,21 +82,16 @@ class NamingFlow(AddingFlow):
             self._waiting[meter.unit_id] = named
         return await self._async_add_named()
 
-    async def _async_name(self, meter: Unnamed, model: str) -> Profile:
-        self._check = meter.check(self.hass, self._get_entry(), model)
-        return await self._check.finish()
-
     async def _async_add_meters(
         self,
         settings: LinkSettings,
         meters: Mapping[int, Profile],
         *,
-        name: str = "",
         go_on: Callable[[], Awaitable[SubentryFlowResult]] | None = None,
     ) -> SubentryFlowResult:
         """Store some meters, and then end the dialog unless it is to go on."""
         self._settings, self._waiting = settings, dict(meters)
-        self._name, self._go_on = name, go_on
+        self._go_on = go_on
         return await self._async_add_named()
 
     async def _async_add_named(self) -> SubentryFlowResult:
@@ -114,7 +100,8 @@ class NamingFlow(AddingFlow):
         self._waiting = {n: p for n, p in new.items() if p.identity.needs_model}
         ready = {n: p for n, p in new.items() if n not in self._waiting}
         titles = wording.distinct_titles(ready, [meter.title for meter in self._added])
-        meters = [new_subentry(n, ready[n], self._name or titles[n]) for n in ready]
+        name = self._typed_name
+        meters = [new_subentry(n, ready[n], name or titles[n]) for n in ready]
         if meters and not self._waiting and not self._go_on:
             return await self._async_finish(self._settings, meters)
         if meters:

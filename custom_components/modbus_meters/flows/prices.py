@@ -5,14 +5,13 @@ from dataclasses import replace
 from typing import Any, override
 
 from homeassistant.config_entries import SubentryFlowResult
-from homeassistant.const import CONF_NAME
 from homeassistant.data_entry_flow import AbortFlow
 from homeassistant.helpers import selector
 from homeassistant.helpers.translation import async_get_translations
 from homeassistant.util import dt as dt_util
 import voluptuous as vol
 
-from ..const import CONF_UNIT_ID, DOMAIN
+from ..const import DOMAIN
 from ..hub.hub import running_meters
 from ..hub.markup import plain
 from ..hub.prices.fields import (
@@ -30,7 +29,6 @@ from ..meters import quantities as q
 from ..meters.errors import InvalidRequestError
 from ..meters.meter import having
 from ..statistics.prices.pricing import Pricing, pricing_of
-from . import schemas
 from .adding import AddingFlow
 
 CONF_PRICE_SET = "price_set"
@@ -60,18 +58,12 @@ class PricesFlow(AddingFlow):
 
     _edited: PriceSet | None = None
 
-    async def _async_open_prices(
-        self, user_input: Mapping[str, Any]
-    ) -> SubentryFlowResult:
+    async def _async_open_prices(self) -> SubentryFlowResult:
         """Leave the form of the meter's address, without asking the meter."""
-        subentry = self._get_reconfigure_subentry()
-        if user_input[CONF_UNIT_ID] != subentry.data[CONF_UNIT_ID]:
-            self._input = user_input
-            error = InvalidRequestError("address_or_prices")
-            return self._show_form("reconfigure", schemas.KNOWN_METER, error)
-        if title := user_input.get(CONF_NAME, "").strip():
-            entries = self.hass.config_entries
-            entries.async_update_subentry(self._get_entry(), subentry, title=title)
+        if title := self._typed_name:
+            self.hass.config_entries.async_update_subentry(
+                self._get_entry(), self._get_reconfigure_subentry(), title=title
+            )
         if pricing_of(self._runtime).sets:
             return await self.async_step_price_sets()
         return await self.async_step_prices()

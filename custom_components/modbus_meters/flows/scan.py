@@ -14,7 +14,6 @@ from ..lines.settings import possible_settings, used_unit_ids
 from ..meters.errors import MeterError
 from ..meters.meter import Profile
 from . import schemas, search, wording
-from .job import Job
 from .naming import NamingFlow
 
 
@@ -49,22 +48,20 @@ class ScanFlow(NamingFlow):
             self.async_update_progress,
             self._hear,
         )
-        self._job = Job(self.hass, work, entry)
+        self._search = self.start_job(work, entry)
         return await self.async_step_scanning()
 
     async def async_step_scanning(
         self, user_input: dict[str, Any] | None = None
     ) -> SubentryFlowResult:
         """Show the scan's progress. Closing the dialog cancels it."""
-        assert self._job
-        return self._job.show(self, "scanning", "found", unless=self._news)
+        return self._search.show(self, "scanning", "found", unless=self._news)
 
     async def async_step_found(
         self, user_input: dict[str, Any] | None = None
     ) -> SubentryFlowResult:
         """Offer what has been found, or go on waiting."""
-        assert self._job
-        if self._job.is_done:
+        if self._search.is_done:
             return await self.async_step_choose()
         if self._news.is_set():
             self._news.clear()
@@ -99,7 +96,7 @@ class ScanFlow(NamingFlow):
     ) -> SubentryFlowResult:
         """List the meters that were found and add the chosen, or say why not."""
         try:
-            found = self._found
+            found = self._search.result()
             if user_input and user_input[schemas.CONF_METERS]:
                 meters = self._require_new(_chosen(found.meters, user_input))
                 return await self._async_add_meters(found.settings, meters)

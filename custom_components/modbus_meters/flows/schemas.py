@@ -37,6 +37,7 @@ from ..const import (
     LOWEST_UNIT_ID,
 )
 from ..lines.settings import BAUD_RATES, PARITIES, STOP_BITS
+from ..meters.meter import Identity
 from ..meters.registry import FAMILIES
 
 CONF_EDIT_PRICES = "edit_prices"
@@ -170,6 +171,14 @@ def model_to_name(models: Iterable[str]) -> vol.Schema:
         options=list(models), mode=selector.SelectSelectorMode.DROPDOWN
     )
     return vol.Schema({vol.Required(CONF_MODEL): selector.SelectSelector(config)})
+
+
+def known_meter(identity: Identity) -> vol.Schema:
+    """Return the form that reconfigures a meter, and a model that its owner named."""
+    models = FAMILIES[identity.family].models_to_name
+    if identity.model_id or identity.model not in models:
+        return KNOWN_METER
+    return KNOWN_METER.extend(model_to_name(models).schema)
 
 
 def meters_to_choose(

@@ -64,6 +64,10 @@ class _Contact(NamedTuple):
     answered: int | None = None
 
 
+def no_progress(share: float) -> None:
+    """Stand in for the progress bar of a dialog that has none."""
+
+
 async def find_settings(
     hass: HomeAssistant,
     candidates: Sequence[LinkSettings],
@@ -80,8 +84,8 @@ async def find_meter(
     hass: HomeAssistant,
     candidates: Sequence[LinkSettings],
     unit_id: int,
-    family: type[Meter] | None,
-    progress: Progress,
+    family: type[Meter] | None = None,
+    progress: Progress = no_progress,
 ) -> Findings:
     """Identify the meter at an address, or raise the reason why there is none."""
     families = [family] if family else None

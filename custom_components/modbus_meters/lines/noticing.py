@@ -7,7 +7,7 @@ from dataclasses import replace
 from ..bus.errors import PortError
 from ..bus.listening.tap import Tap
 from ..bus.settings import Framing, LineFormat, LinkSettings, SerialSettings
-from ..meters.overheard.earshot import MASTER_PAUSE, Earshot, Totals
+from ..meters.overheard.earshot import MASTER_PAUSE, NOTHING, Earshot, Totals
 from .errors import OtherMasterError
 from .settings import PARITIES, SEARCHED_BAUD_RATES, is_factory_setting
 
@@ -36,7 +36,7 @@ async def find_traffic(
     candidates: Sequence[LinkSettings], progress: Callable[[float], None]
 ) -> LinkSettings:
     """Return the first settings that give valid frames, or raise what is wrong."""
-    loudest = Totals()
+    loudest = NOTHING
     for index, settings in enumerate(candidates):
         # Wrong settings give garbage, so a silent line is silent under all of them.
         if index and not loudest.has_traffic and not is_factory_setting(settings):

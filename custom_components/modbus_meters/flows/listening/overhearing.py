@@ -2,11 +2,12 @@
 
 import asyncio
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 from homeassistant.config_entries import ConfigEntry
 from homeassistant.core import HomeAssistant
+from homeassistant.data_entry_flow import AbortFlow
 
 from ...bus.settings import LinkSettings
 from ...lines.holding import use_line
@@ -14,6 +15,7 @@ from ...lines.listening_link import earshot_of
 from ...lines.noticing import find_traffic
 from ...lines.settings import possible_settings
 from ...meters.errors import MeterError
+from ...meters.meter import Profile
 from ...meters.overheard.earshot import MASTER_PAUSE, Earshot
 from ...meters.overheard.fit import Fits, Moment
 from ..search import Progress
@@ -31,15 +33,20 @@ class Overheard(NamedTuple):
 
 
 async def overhear(
-    hass: HomeAssistant, hub: ConfigEntry, unit_id: int | None, progress: Progress
+    hass: HomeAssistant,
+    hub: ConfigEntry,
+    unit_id: int | None,
+    models: Mapping[str, Profile],
+    progress: Progress,
 ) -> Overheard:
     """Listen for one address or for all, or raise why none is heard."""
     settings, *others = candidates = possible_settings(hub.data)
     if others:
         settings = await find_traffic(candidates, lambda share: progress(share / 2))
     async with use_line(hass, settings) as scheduler:
-        earshot = earshot_of(scheduler)
-        assert earshot
+        if not (earshot := earshot_of(scheduler)):
+            # Another dialog has had the hub poll again.
+            raise AbortFlow("cancelled")
         try:
             moments = await _gather(earshot, unit_id, progress)
         finally:
@@ -48,7 +55,9 @@ async def overhear(
             if not hub.subentries:
                 await scheduler.link.close()
     fits = {
-        n: await hass.async_add_executor_job(Fits, seen, dict(earshot.one_offs[n]))
+        n: await hass.async_add_executor_job(
+            Fits, models, seen, dict(earshot.one_offs[n])
+        )
         for n, seen in sorted(moments.items())
     }
     return Overheard(settings, fits)

@@ -19,6 +19,8 @@ MOST_GARBAGE = 512
 """Two of the longest frames."""
 MASTER_PAUSE = 16.0
 """A master that has lost its meter may pause for 15 s."""
+MOSTLY = 0.9
+"""Among much garbage a frame survives now and then, which says nothing else."""
 GLANCE = 0.25
 
 
@@ -28,6 +30,7 @@ class Totals(NamedTuple):
     bytes: int = 0
     requests: int = 0
     replies: int = 0
+    stray_bytes: int = 0
 
     @property
     def has_traffic(self) -> bool:
@@ -42,11 +45,14 @@ class Totals(NamedTuple):
     @property
     def trouble(self) -> MeterError:
         """Return why no meter's values came of it."""
-        if not self.has_frames:
+        if not self.has_frames or self.stray_bytes > MOSTLY * self.bytes:
             return MeterError("hears_garbage" if self.has_traffic else "hears_nothing")
         if not self.replies:
             return MeterError("hears_only_requests")
         return MeterError("meter_not_heard")
+
+
+NOTHING = Totals()
 
 
 class Earshot:
@@ -61,17 +67,17 @@ class Earshot:
         tap.listen(lambda heard: self._keep(self.replies, heard))
         tap.listen_unproven(lambda heard: self._keep(self.one_offs, heard))
 
-    def totals(self, since: Totals = Totals()) -> Totals:  # noqa: B008
+    def totals(self, since: Totals = NOTHING) -> Totals:
         """Return how much has been heard, in all or since earlier totals."""
         census = self.tap.census
-        now = census.bytes, census.requests, census.replies
+        now = census.bytes, census.requests, census.replies, census.stray_bytes
         return Totals(*(a - b for a, b in zip(now, since, strict=True)))
 
     def trouble(self, since: Totals) -> PortError | MeterError:
         """Return why a meter has not been heard since some totals."""
         now, last_byte = asyncio.get_running_loop().time(), self.tap.census.last_byte
         is_silent = last_byte is None or now - last_byte > MASTER_PAUSE
-        return self.tap.error or (Totals() if is_silent else self.totals(since)).trouble
+        return self.tap.error or (NOTHING if is_silent else self.totals(since)).trouble
 
     async def await_frames(self, seconds: float) -> Totals:
         """Listen until frames or plenty of garbage are heard, or else for some time."""

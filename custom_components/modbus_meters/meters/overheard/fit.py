@@ -50,10 +50,11 @@ def assumed_profiles() -> dict[str, Profile]:
 class Fits(dict[str, Fit]):
     """By model name. Working them out takes too long for the event loop."""
 
-    def __init__(self, moments: Sequence[Moment], one_offs: Moment) -> None:
+    def __init__(
+        self, models: Mapping[str, Profile], moments: Sequence[Moment], one_offs: Moment
+    ) -> None:
         super().__init__(
-            (name, _fit(profile, moments, one_offs))
-            for name, profile in assumed_profiles().items()
+            (name, _fit(profile, moments, one_offs)) for name, profile in models.items()
         )
         # Some maps agree in the live values, and differ only in the counters.
         self._needs_total = any(

@@ -9,12 +9,12 @@ from homeassistant.config_entries import ConfigEntry, ConfigSubentry
 from homeassistant.const import CONF_DEVICE, CONF_HOST, CONF_PORT, CONF_TYPE
 from homeassistant.core import HomeAssistant
 
-from ..const import DOMAIN, TYPE_SERIAL
-from ..hub.entry_data import find_twin
-from ..hub.hub import running_meters
-from ..lines import port_urls
-from ..meters.verification import OtherMeterError
-from .connection import Moves, is_working, title
+from ...const import DOMAIN, TYPE_SERIAL
+from ...hub.entry_data import find_twin
+from ...hub.hub import running_meters
+from ...lines import port_urls
+from ...meters.verification import OtherMeterError
+from ..connection import Moves, is_working, title
 
 
 def hub_of(hass: HomeAssistant, meter: ConfigSubentry) -> ConfigEntry:

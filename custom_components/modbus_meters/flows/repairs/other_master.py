@@ -1,6 +1,6 @@
 """The dialog of the repair that turns a hub into one that listens."""
 
-from typing import Any, override
+from typing import Any
 
 from homeassistant.components.repairs import RepairsFlow, RepairsFlowResult
 import voluptuous as vol
@@ -11,13 +11,11 @@ from ...hub.markup import plain
 from ...lines.errors import NotOverhearableError
 from ...meters.errors import MeterError
 from .. import connection
-from ..job import Job, async_get_hub
+from ..job import RunsJobs, async_get_hub
 
 
-class OtherMasterRepairFlow(RepairsFlow):
+class OtherMasterFlow(RunsJobs, RepairsFlow):
     """Asks for confirmation, and switches once the other master has been heard."""
-
-    _job: Job[None] | None = None
 
     def __init__(self, entry_id: str) -> None:
         self._entry_id = entry_id
@@ -36,10 +34,9 @@ class OtherMasterRepairFlow(RepairsFlow):
         errors, details = {}, {"hub": hub.title}
         if user_input is not None:
             moves = {hub: {**hub.data, CONF_LISTEN_ONLY: True}}
-            work = connection.async_move(self.hass, moves, lambda share: None)
-            self._job = Job(self.hass, work, hub)
+            work = connection.async_move(self.hass, moves)
             try:
-                await self._job.finish()
+                await self.start_job(work, hub).finish()
             except NotOverhearableError as error:
                 errors["base"], details = error.reason, details | error.details
             except BusError, MeterError:
@@ -52,8 +49,3 @@ class OtherMasterRepairFlow(RepairsFlow):
             description_placeholders=plain(details),
             errors=errors,
         )
-
-    @override
-    def async_remove(self) -> None:
-        if self._job:
-            self._job.cancel()

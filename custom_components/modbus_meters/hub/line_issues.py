@@ -1,0 +1,110 @@
+"""Raises a repair for what a hub keeps hearing: another master, or nothing of use."""
+
+from collections.abc import Callable
+from datetime import datetime, timedelta
+
+from homeassistant.config_entries import ConfigEntry
+from homeassistant.core import CALLBACK_TYPE, HomeAssistant, callback
+from homeassistant.helpers import issue_registry as ir
+from homeassistant.helpers.event import async_track_time_interval
+
+from ..bus.pymodbus_link import PymodbusLink
+from ..bus.scheduler import Scheduler
+from ..const import DOMAIN
+from ..lines.listening_link import earshot_of
+from ..meters.overheard.earshot import Earshot
+from .errors import explain
+from .markup import plain
+
+OTHER_MASTER = "other_master"
+CHECK_INTERVAL = timedelta(seconds=30)
+PATIENCE = {
+    OTHER_MASTER: 3 * CHECK_INTERVAL,
+    "hears_garbage": timedelta(minutes=5),
+    "hears_only_requests": timedelta(minutes=5),
+    # Many inverters sleep at night.
+    "hears_nothing": timedelta(days=1),
+}
+"""How long each finding has to last."""
+LEAST_REQUESTS = 10
+
+type _Look = Callable[[str | None], str | None]
+"""Returns what is wrong now, given what was at the check before."""
+
+
+@callback
+def async_watch(
+    hass: HomeAssistant, entry: ConfigEntry, scheduler: Scheduler
+) -> CALLBACK_TYPE:
+    """Keep the repairs current until the returned function is called."""
+    if earshot := earshot_of(scheduler):
+        look = _look_at_tap(earshot)
+    elif isinstance(scheduler.link, PymodbusLink):
+        look = _look_for_master(scheduler.link)
+    else:
+        return lambda: None
+    finding: str | None = None
+    lasted = timedelta()
+
+    @callback
+    def check(_: datetime) -> None:
+        nonlocal finding, lasted
+        # The port of a hub without meters is closed.
+        found = look(finding) if entry.subentries else None
+        if found != finding:
+            _withdraw(hass, entry, finding)
+            finding, lasted = found, timedelta()
+        lasted += CHECK_INTERVAL
+        if finding and lasted >= PATIENCE[finding]:
+            _raise(hass, entry, finding)
+
+    stop_checking = async_track_time_interval(
+        hass, check, CHECK_INTERVAL, cancel_on_shutdown=True
+    )
+
+    @callback
+    def stop() -> None:
+        stop_checking()
+        _withdraw(hass, entry, finding)
+
+    return stop
+
+
+def _look_for_master(link: PymodbusLink) -> _Look:
+    def look(before: str | None) -> str | None:
+        least = 1 if before else LEAST_REQUESTS
+        return OTHER_MASTER if link.foreign_requests >= least else None
+
+    return look
+
+
+def _look_at_tap(earshot: Earshot) -> _Look:
+    totals = earshot.totals()
+
+    def look(before: str | None) -> str | None:
+        nonlocal totals
+        reason, _ = explain(earshot.trouble(totals))
+        totals = earshot.totals()
+        return reason if reason in PATIENCE else None
+
+    return look
+
+
+def _raise(hass: HomeAssistant, entry: ConfigEntry, kind: str) -> None:
+    ir.async_create_issue(
+        hass,
+        DOMAIN,
+        f"{kind}_{entry.entry_id}",
+        data={"kind": kind, "entry_id": entry.entry_id},
+        is_fixable=kind == OTHER_MASTER,
+        severity=ir.IssueSeverity.WARNING,
+        translation_key=kind,
+        translation_placeholders=plain({"hub": entry.title}),
+    )
+
+
+def _withdraw(hass: HomeAssistant, entry: ConfigEntry, kind: str | None) -> None:
+    """Keep an ignored repair, or it would return each time that an inverter wakes."""
+    issue = ir.async_get(hass).async_get_issue(DOMAIN, f"{kind}_{entry.entry_id}")
+    if issue and not issue.dismissed_version:
+        ir.async_delete_issue(hass, DOMAIN, issue.issue_id)

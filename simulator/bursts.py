@@ -6,6 +6,7 @@ from functools import partial
 from random import Random
 
 from .faults import DATA_FUNCTIONS, Fault
+from .meter import exception
 
 EXCEPTION_CODES = {
     Fault.STRAY_EXCEPTION: 0x01,
@@ -33,11 +34,6 @@ class Burst:
     """Whether it belongs to another master's exchange."""
     passes_gateway: bool = True
     after_next_request: bool = False
-
-
-def exception(request: bytes, code: int) -> bytes:
-    """Return the PDU that refuses a request."""
-    return bytes([request[0] | 0x80, code])
 
 
 def spoil_pdu(fault: Fault, request: bytes, reply: bytes, random: Random) -> bytes:

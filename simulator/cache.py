@@ -10,8 +10,7 @@ from typing import Any, override
 from .framing import MBAP, encode_tcp
 from .gateway import Gateway, Transaction
 from .line import Line
-
-CACHED_FUNCTIONS = frozenset({0x03, 0x04})
+from .meter import WORD_READS
 
 
 @dataclass(slots=True)
@@ -36,13 +35,7 @@ class CachingGateway(Gateway):
 
         One that is older than `refresh` is served once more while it is fetched anew.
         """
-        defaults: dict[str, Any] = {
-            "timeout": 0.5,
-            "reports_timeout": False,
-            "vendor_functions": "pass",
-            "restamps_late": False,
-        }
-        super().__init__(line, **defaults | options)
+        super().__init__(line, **options)
         self.refresh = refresh
         self.forgets_after = forgets_after
         self.hits = 0
@@ -51,7 +44,7 @@ class CachingGateway(Gateway):
 
     @override
     def submit(self, transaction: Transaction) -> None:
-        if transaction.request[0] not in CACHED_FUNCTIONS:
+        if transaction.request[0] not in WORD_READS:
             super().submit(transaction)
             return
         now = asyncio.get_running_loop().time()

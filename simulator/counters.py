@@ -7,6 +7,8 @@ from enum import Enum, auto
 from .load import Phase
 
 WHOLE_METER = 0
+FLOAT_ERROR = 1e-6
+"""Keeps a long sum that should be whole from being cut to the Wh below."""
 
 
 class Flow(Enum):
@@ -22,9 +24,17 @@ class Flow(Enum):
     APPARENT_EXPORT = auto()
 
 
+type Kind = tuple[Flow, ...]
+"""The flows that one register adds up."""
+
 REACTIVE_IMPORT = (Flow.Q1, Flow.Q2)
 REACTIVE_EXPORT = (Flow.Q3, Flow.Q4)
 APPARENT = (Flow.APPARENT_IMPORT, Flow.APPARENT_EXPORT)
+
+
+def whole(count: float) -> int:
+    """Return the completed units of a count, such as Wh."""
+    return int(count + FLOAT_ERROR)
 
 
 def flows(phase: Phase) -> Iterator[tuple[Flow, float]]:

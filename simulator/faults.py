@@ -6,7 +6,9 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from random import Random
 
-DATA_FUNCTIONS = frozenset({0x03, 0x04, 0x44, 0x45})
+from .meter import VENDOR_READS, WORD_READS
+
+DATA_FUNCTIONS = WORD_READS | VENDOR_READS
 """Functions whose reply is a byte count and that many bytes."""
 
 

@@ -3,19 +3,17 @@
 import asyncio
 from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from functools import partial
 from typing import Literal
 
-from .bursts import EXCEPTION_CODES, Burst, exception
+from .bursts import EXCEPTION_CODES, Burst
 from .faults import Fault
 from .framing import encode, encode_tcp
 from .line import BROADCAST, Line
-from .meter import ILLEGAL_FUNCTION
+from .meter import ILLEGAL_FUNCTION, VENDOR_READS, WORD_READS, exception
 from .timers import Timers
 
-VENDOR_FUNCTIONS = frozenset({0x44, 0x45})
-WORD_READS = frozenset({0x03, 0x04})
 BAD_CHECKSUM = 0x09
 """Tasmota's own exception code."""
 
@@ -35,29 +33,21 @@ class Transaction:
         self.write(encode_tcp(self.number, self.unit, exception(self.request, code)))
 
 
+@dataclass(eq=False)
 class Gateway:
     """Puts its clients' requests on a line, one at a time."""
 
-    def __init__(
-        self,
-        line: Line,
-        *,
-        timeout: float,
-        reports_timeout: bool,
-        vendor_functions: Literal["pass", "refuse", "ignore"],
-        restamps_late: bool,
-        retries: int = 0,
-        hangs_up_on_timeout: bool = False,
-        words_only: bool = False,
-    ) -> None:
-        self.timeout = timeout
-        self.reports_timeout = reports_timeout
-        self.vendor_functions = vendor_functions
-        self.restamps_late = restamps_late
-        self.retries = retries
-        self.hangs_up_on_timeout = hangs_up_on_timeout
-        self.words_only = words_only
-        self._line = line
+    line: Line
+    _: KW_ONLY
+    timeout: float = 0.5
+    reports_timeout: bool = False
+    vendor_functions: Literal["pass", "refuse", "ignore"] = "pass"
+    restamps_late: bool = False
+    retries: int = 0
+    hangs_up_on_timeout: bool = False
+    words_only: bool = False
+
+    def __post_init__(self) -> None:
         self._queue: deque[Transaction] = deque()
         self._current: Transaction | None = None
         self._timers = Timers()
@@ -65,7 +55,7 @@ class Gateway:
     def submit(self, transaction: Transaction) -> None:
         """Queue a request."""
         if (
-            transaction.request[0] not in VENDOR_FUNCTIONS
+            transaction.request[0] not in VENDOR_READS
             or self.vendor_functions == "pass"
         ):
             self._queue.append(transaction)
@@ -88,8 +78,8 @@ class Gateway:
         self._send(self._current, self.retries)
 
     def _send(self, current: Transaction, retries: int) -> None:
-        frame = encode(self._line.framing, current.unit, current.request)
-        end = self._line.send(frame, partial(self._heard, current))
+        frame = encode(self.line.framing, current.unit, current.request)
+        end = self.line.send(frame, partial(self._heard, current))
         if current.unit == BROADCAST:
             self._timers.call_at(end, self._send_next)
         else:
@@ -97,7 +87,7 @@ class Gateway:
 
     def _waits_for_line(self, then: Callable[[], None]) -> bool:
         now = asyncio.get_running_loop().time()
-        if (free := self._line.free_at(now)) <= now:
+        if (free := self.line.free_at(now)) <= now:
             return False
         self._timers.call_at(free, then)
         return True

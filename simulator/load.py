@@ -30,6 +30,11 @@ class Phase:
         """Return the unsigned power factor, which is 1 when nothing flows."""
         return abs(self.active) / self.apparent if self.apparent else 1.0
 
+    @property
+    def signed_power_factor(self) -> float:
+        """Return the power factor as the IEC signs it: negative while exporting."""
+        return -self.power_factor if self.active < 0 else self.power_factor
+
 
 @dataclass(frozen=True, slots=True)
 class Sample:
@@ -46,6 +51,11 @@ class Sample:
             sum(phase.active for phase in self.phases),
             sum(phase.reactive for phase in self.phases),
         )
+
+    @property
+    def apparent_sum(self) -> float:
+        """Return the phases' VA added up, which some makes give as the total."""
+        return sum(phase.apparent for phase in self.phases)
 
     @property
     def line_voltages(self) -> tuple[float, ...]:

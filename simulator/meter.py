@@ -15,7 +15,9 @@ ILLEGAL_ADDRESS = 2
 ILLEGAL_VALUE = 3
 DEVICE_FAILURE = 4
 
-READ_FUNCTIONS = frozenset({0x03, 0x04, 0x08, 0x2B, 0x44, 0x45})
+WORD_READS = frozenset({0x03, 0x04})
+VENDOR_READS = frozenset({0x44, 0x45})
+READ_FUNCTIONS = WORD_READS | VENDOR_READS | {0x08, 0x2B}
 LOG_LENGTH = 2000
 STEP = 60
 """Seconds for which the load counts as constant. Steps end on the full minute."""
@@ -27,6 +29,11 @@ class RefusalError(Exception):
     def __init__(self, code: int) -> None:
         super().__init__(code)
         self.code = code
+
+
+def exception(request: bytes, code: int) -> bytes:
+    """Return the PDU that refuses a request."""
+    return bytes([request[0] | 0x80, code])
 
 
 class MeterOptions(TypedDict, total=False):
@@ -93,7 +100,7 @@ class Meter(ABC):
             return self._spoil(request, reply) if reply and self.quirks else reply
         except RefusalError as refusal:
             self.refusals.append((request, refusal.code))
-            return bytes([request[0] | 0x80, refusal.code])
+            return exception(request, refusal.code)
 
     def reply_address(self, asked: int, request: bytes) -> int:
         """Return the address that the reply to a request carries."""
@@ -104,7 +111,7 @@ class Meter(ABC):
         return 2
 
     def _spoil(self, request: bytes, reply: bytes) -> bytes | None:
-        if request[0] not in (0x03, 0x04):
+        if request[0] not in WORD_READS:
             return reply
         data = bytearray(reply[2:])
         for quirk in self.quirks:

@@ -129,16 +129,11 @@ class TcpPort:
         port: int = 0,
         *,
         max_connections: int | None = None,
-        timeout: float = 0.5,
-        reports_timeout: bool = False,
-        vendor_functions: Literal["pass", "refuse", "ignore"] = "pass",
-        restamps_late: bool = False,
-        retries: int = 0,
-        hangs_up_on_timeout: bool = False,
         hangs_up_on_garbage: bool = False,
         idle_timeout: float | None = None,
-        words_only: bool = False,
+        **gateway: Any,
     ) -> None:
+        """Pass any further arguments on to the `Gateway`."""
         if framing not in ("tcp", line.framing):
             raise ValueError(f"A line in {line.framing} cannot be passed as {framing}")
         self.line = line
@@ -147,16 +142,7 @@ class TcpPort:
         self.max_connections = max_connections
         self.hangs_up_on_garbage = hangs_up_on_garbage
         self.idle_timeout = idle_timeout
-        self.gateway = Gateway(
-            line,
-            timeout=timeout,
-            reports_timeout=reports_timeout,
-            vendor_functions=vendor_functions,
-            restamps_late=restamps_late,
-            retries=retries,
-            hangs_up_on_timeout=hangs_up_on_timeout,
-            words_only=words_only,
-        )
+        self.gateway = Gateway(line, **gateway)
         self.connections: set[_Connection] = set()
         self.accepted = 0
         """How many connections were ever taken."""

@@ -7,10 +7,18 @@ from typing import override
 
 from .meter import ILLEGAL_ADDRESS, ILLEGAL_FUNCTION, ILLEGAL_VALUE, Meter, RefusalError
 
+READ_INPUTS = 4
+WRITE_MANY = 16
+
 
 def to_words(value: float, count: int) -> list[int]:
     """Return the whole part of a number in two's complement, high word first."""
     return [int(value) >> 16 * shift & 0xFFFF for shift in reversed(range(count))]
+
+
+def largest(count: int, *, signed: bool = False) -> int:
+    """Return the largest number that fits some words: many makes' "no value" mark."""
+    return (1 << 16 * count - signed) - 1
 
 
 def float_words(value: float) -> list[int]:
@@ -33,6 +41,8 @@ class WordMeter(Meter):
 
     functions = frozenset({3, 6})
     read_limit = 125
+    function = 0
+    """That of the request in hand, for a meter whose two reads differ."""
 
     @abstractmethod
     def words(self, address: int, count: int) -> dict[int, int]:
@@ -44,16 +54,16 @@ class WordMeter(Meter):
 
     @override
     def respond(self, request: bytes) -> bytes | None:
-        function = request[0]
+        self.function = function = request[0]
         if function not in self.functions:
             raise RefusalError(ILLEGAL_FUNCTION)
-        if len(request) < 5 or (function != 16 and len(request) != 5):
+        if len(request) < 5 or (function != WRITE_MANY and len(request) != 5):
             raise RefusalError(ILLEGAL_VALUE)
         address, operand = struct.unpack_from(">HH", request, 1)
         if function == 6:
             self.write(address, [operand])
             return request
-        if function == 16:
+        if function == WRITE_MANY:
             if not operand or not len(request) - 6 == 2 * operand == request[5]:
                 raise RefusalError(ILLEGAL_VALUE)
             self.write(address, struct.unpack_from(f">{operand}H", request, 6))

@@ -6,9 +6,14 @@ from typing import Unpack, override
 
 from simulator.counters import Flow
 from simulator.meter import ILLEGAL_ADDRESS, MeterOptions, RefusalError
-from simulator.words import WordMeter, float_words, table, text_words, to_words
-
-READ_INPUTS = 4
+from simulator.words import (
+    READ_INPUTS,
+    WordMeter,
+    float_words,
+    table,
+    text_words,
+    to_words,
+)
 
 
 class LookAlike(WordMeter):
@@ -30,7 +35,6 @@ class LookAlike(WordMeter):
         self.padding = padding
         self.extra: dict[int, int] = {}
         """Further holding registers, or other values for them."""
-        self._function = 0
 
     @abstractmethod
     def holding_registers(self) -> dict[int, int]:
@@ -41,13 +45,8 @@ class LookAlike(WordMeter):
         return self.holding_registers() | self.extra
 
     @override
-    def respond(self, request: bytes) -> bytes | None:
-        self._function = request[0]
-        return super().respond(request)
-
-    @override
     def words(self, address: int, count: int) -> dict[int, int]:
-        if self._function == READ_INPUTS:
+        if self.function == READ_INPUTS:
             words = self.input_registers()
         else:
             words = self.holding_registers() | self.extra

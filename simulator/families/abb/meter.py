@@ -3,10 +3,10 @@
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple, Unpack, override
 
-from simulator.counters import REACTIVE_EXPORT, REACTIVE_IMPORT, Flow
+from simulator.counters import FLOAT_ERROR, REACTIVE_EXPORT, REACTIVE_IMPORT, Flow
 from simulator.load import Phase
 from simulator.meter import ILLEGAL_ADDRESS, ILLEGAL_VALUE, MeterOptions, RefusalError
-from simulator.words import WordMeter, table, text_words, to_words
+from simulator.words import WordMeter, largest, table, text_words, to_words
 
 READABLE = range(0x1000, 0x8F00)
 COUNTERS = range(0x5000, 0x5B00)
@@ -44,7 +44,7 @@ class Row(NamedTuple):
 
     def words(self) -> list[int]:
         """Return the number, or else the largest one, which means invalid."""
-        invalid = (1 << 16 * self.size - self.signed) - 1
+        invalid = largest(self.size, signed=self.signed)
         return to_words(invalid if self.value is None else round(self.value), self.size)
 
 
@@ -132,8 +132,7 @@ class Abb(WordMeter):
         for place in () if three else (1, 2, 3):
             yield from (row._replace(value=None) for row in _powers(place, Phase(), 0))
         # In the maker's example the total is the phases' sum, not a vector's length.
-        apparent = sum(phase.apparent for phase in sample.phases)
-        yield from _powers(0, sample.total, apparent)
+        yield from _powers(0, sample.total, sample.apparent_sum)
         yield Row(0x5B12, 100 * sample.neutral_current if three else None, 2)
         yield Row(0x5B2C, 100 * sample.frequency, 1)
 
@@ -170,17 +169,17 @@ class Abb(WordMeter):
             yield self._counter(0x501C, total(Flow.APPARENT_EXPORT))
 
     def _counter(self, address: int, energy: float) -> Row:
-        """Return completed hundredths, forgiving the error of a long sum of floats."""
-        return Row(address, 0 if self.counters_blank else (energy + 1e-6) // 10, 4)
+        """Return the completed hundredths of a kWh; a balance is rounded down too."""
+        hundredths = (energy + FLOAT_ERROR) // 10
+        return Row(address, 0 if self.counters_blank else hundredths, 4)
 
 
 def _powers(place: int, phase: Phase, apparent: float) -> Iterator[Row]:
     """Lay out the total, whose place is 0, or one phase."""
     exports = phase.active < 0
     quadrant = (1 + exports) if phase.reactive >= 0 else (4 - exports)
-    factor = -phase.power_factor if exports else phase.power_factor
     yield Row(0x5B14 + 2 * place, 100 * phase.active, 2, signed=True)
     yield Row(0x5B1C + 2 * place, 100 * phase.reactive, 2, signed=True)
     yield Row(0x5B24 + 2 * place, 100 * apparent, 2, signed=True)
-    yield Row(0x5B3A + place, 1000 * factor, 1, signed=True)
+    yield Row(0x5B3A + place, 1000 * phase.signed_power_factor, 1, signed=True)
     yield Row(0x5B3E + place, quadrant, 1)

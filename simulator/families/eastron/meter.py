@@ -7,12 +7,16 @@ from simulator.counters import REACTIVE_EXPORT, REACTIVE_IMPORT, Flow
 from simulator.demand import Demand
 from simulator.load import Phase, Sample
 from simulator.meter import ILLEGAL_ADDRESS, ILLEGAL_VALUE, MeterOptions, RefusalError
-from simulator.words import WordMeter, float_words, table, to_words
+from simulator.words import (
+    READ_INPUTS,
+    WRITE_MANY,
+    WordMeter,
+    float_words,
+    table,
+    to_words,
+)
 
 from .models import MODELS
-
-READ_INPUTS = 4
-WRITE = 16
 
 PASSWORD = 0x000E
 PARITY = 0x0012
@@ -84,7 +88,6 @@ class Eastron(WordMeter):
         self.thd_voltage = (1.5, 2.1, 1.8)
         self.thd_current = (12.5, 8.25, 20.75)
         self.demand = Demand()
-        self._function = 0
 
     @override
     def measure(self, sample: Sample, seconds: float) -> None:
@@ -93,7 +96,6 @@ class Eastron(WordMeter):
 
     @override
     def respond(self, request: bytes) -> bytes | None:
-        self._function = request[0]
         reply = super().respond(request)
         return None if _is_reset(request) and self.reset_reply == "none" else reply
 
@@ -103,7 +105,7 @@ class Eastron(WordMeter):
 
     @override
     def words(self, address: int, count: int) -> dict[int, int]:
-        inputs = self._function == READ_INPUTS
+        inputs = self.function == READ_INPUTS
         zeros = dict.fromkeys(range(address, address + count), 0)
         if self.solax and not inputs:
             return zeros | SOLAX_MARK
@@ -225,4 +227,4 @@ class Eastron(WordMeter):
 
 
 def _is_reset(request: bytes) -> bool:
-    return request[0] == WRITE and int.from_bytes(request[1:3]) == RESET
+    return request[0] == WRITE_MANY and int.from_bytes(request[1:3]) == RESET

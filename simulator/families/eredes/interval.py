@@ -2,14 +2,12 @@
 
 import math
 
-from simulator.counters import WHOLE_METER, Counters, Flow
+from simulator.counters import FLOAT_ERROR, WHOLE_METER, Counters, Flow
 from simulator.load import Sample
 
 QUADRANTS = (Flow.Q1, Flow.Q2, Flow.Q3, Flow.Q4)
 ENERGIES = (Flow.IMPORT, Flow.EXPORT, *QUADRANTS)
 """The six counters, in the order in which every table lists them."""
-FLOAT_ERROR = 1e-6
-"""Keeps a sum that should be whole from being cut to the Wh below."""
 
 
 def whole(

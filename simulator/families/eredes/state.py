@@ -8,10 +8,7 @@ from zoneinfo import ZoneInfo
 
 from simulator.counters import WHOLE_METER
 from simulator.load import Sample
-from simulator.meter import (
-    Meter,
-    MeterOptions,
-)
+from simulator.meter import Meter, MeterOptions
 
 from .clock import encode
 from .cycles import NAMES, Cycle, tariff_at

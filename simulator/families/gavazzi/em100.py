@@ -3,11 +3,11 @@
 from collections.abc import Mapping, Sequence
 from typing import ClassVar, Literal, Unpack, override
 
+from simulator.counters import whole
 from simulator.meter import ILLEGAL_ADDRESS, RefusalError
 from simulator.words import table
 
 from .layout import SPLIT_COUNTERS, rows, zeros
-from .readings import whole
 from .series import WIDE, Series, SeriesOptions
 from .settings import FLAG, UNIT_RATIO, Rule
 

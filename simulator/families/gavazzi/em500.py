@@ -116,7 +116,7 @@ class Em500(Series):
         sample = self.sample
         values = super().values() | {"hours_export": self.hours_export}
         # In the capture the total is the phases' sum, not a vector's length.
-        if apparent := sum(phase.apparent for phase in sample.phases):
+        if apparent := sample.apparent_sum:
             values["apparent_power"] = apparent
             values["power_factor"] = sample.total.active / apparent
         if self.measuring_system != THREE_WIRE:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from datetime import date
 
-from .readings import whole
+from simulator.counters import whole
 
 DAYS = 60
 TOTALS = ("energy_import", "energy_export")

@@ -11,6 +11,7 @@ from simulator.counters import (
     WHOLE_METER,
     Counters,
     Flow,
+    whole,
 )
 from simulator.load import Sample
 from simulator.meter import (
@@ -20,14 +21,14 @@ from simulator.meter import (
     MeterOptions,
     RefusalError,
 )
-from simulator.words import WordMeter, table, text_words
+from simulator.words import WordMeter, largest, table, text_words
 
 from . import layout
 from .em341 import Em341
 from .logger import DayLogger, LogFormat
 from .models import AV6, FOREIGN, FOREIGN_CODES, MODELS
 from .outputs import ALARM
-from .readings import as_measured, beyond_range, live_values, register_value, whole
+from .readings import as_measured, beyond_range, live_values, register_value
 from .settings import (
     EVEN_PARITY,
     PARAMETER_WORDS,
@@ -330,7 +331,7 @@ class Gavazzi(WordMeter):
         return words
 
     def _overflow(self, size: int) -> list[int]:
-        return self.model.words((1 << 16 * size - 1) - 1, size)
+        return self.model.words(largest(size, signed=True), size)
 
     def _parameter_words(self) -> dict[int, int]:
         words = {

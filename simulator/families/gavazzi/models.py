@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from simulator.words import to_words
+
 MAX_SECONDARY_CURRENT = 6.5
 MAX_POWER = 9_999_000
 
@@ -45,8 +47,7 @@ class Model:
 
     def words(self, value: int, count: int) -> list[int]:
         """Return a number in two's complement, in this model's word order."""
-        words = [value >> 16 * shift & 0xFFFF for shift in range(count)]
-        return words[::-1] if self.high_word_first else words
+        return to_words(value, count)[:: 1 if self.high_word_first else -1]
 
 
 MODELS = {

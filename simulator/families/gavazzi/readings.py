@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from statistics import fmean
 
+from simulator.counters import whole
 from simulator.load import Phase, Sample
 
 from .layout import LINES, PHASES
@@ -28,16 +29,17 @@ def live_values(sample: Sample) -> dict[str, float]:
     values = {"frequency": sample.frequency}
     wired = {f"_{name}": at for name, at in zip(PHASES, sample.phases, strict=False)}
     for suffix, phase in (wired | {"": sample.total}).items():
-        sign = -1 if phase.active < 0 else 1
         values |= {
             f"voltage{suffix}": phase.voltage,
             f"power{suffix}": phase.active,
             f"apparent_power{suffix}": phase.apparent,
             f"reactive_power{suffix}": phase.reactive,
-            f"power_factor{suffix}": sign * phase.power_factor,
+            f"power_factor{suffix}": phase.signed_power_factor,
         }
         if suffix:
-            values[f"current{suffix}"] = sign * phase.current
+            values[f"current{suffix}"] = (
+                -phase.current if phase.active < 0 else phase.current
+            )
     lines = sample.line_voltages[: {1: 0, 2: 1, 3: 3}[len(wired)]]
     for name, voltage in zip(LINES, lines, strict=False):
         values[f"voltage_{name}"] = voltage
@@ -67,8 +69,3 @@ def register_value(name: str, value: float) -> int:
         return int(value)
     weight = next((weight for start, weight in _WEIGHTS if name.startswith(start)), 10)
     return round(value * weight)
-
-
-def whole(energy: float) -> int:
-    """Return completed Wh, forgiving the error of a long sum of floats."""
-    return int(energy + 1e-6)

@@ -10,14 +10,15 @@ from simulator.counters import (
     REACTIVE_IMPORT,
     Counters,
     Flow,
+    whole,
 )
 from simulator.demand import Demand
 from simulator.load import Sample
 from simulator.meter import MeterOptions
-from simulator.words import WordMeter, table, to_words
+from simulator.words import WordMeter, largest, table, to_words
 
 from .layout import Row
-from .readings import as_measured, live_values, register_value, whole
+from .readings import as_measured, live_values, register_value
 
 IDENTIFICATION = 0x000B
 FIRST_SETTING = 0x1000
@@ -162,5 +163,5 @@ class Series(WordMeter):
     def encode(self, number: int, size: int, name: str = "") -> list[int]:
         """Return a number's words, or the overflow marker of its quantity."""
         if name in self.overflowing:
-            number = (1 << 16 * size - 1) - 1
+            number = largest(size, signed=True)
         return to_words(number, size)[:: 1 if self.high_word_first else -1]

@@ -4,25 +4,23 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from simulator.counters import (
+    FLOAT_ERROR,
     REACTIVE_EXPORT,
     REACTIVE_IMPORT,
     WHOLE_METER,
     Counters,
     Flow,
+    Kind,
 )
 from simulator.words import to_words
 
 from .measures import NOT_AVAILABLE
 from .models import Build
 
-type Kind = tuple[Flow, ...]
-
 ACTIVE: tuple[Kind, ...] = ((Flow.IMPORT,), (Flow.EXPORT,))
 ALL_KINDS = (*ACTIVE, REACTIVE_IMPORT, REACTIVE_EXPORT)
 TOTALS_ORDER = (ACTIVE[0], REACTIVE_IMPORT, ACTIVE[1], REACTIVE_EXPORT)
 INPUTS = (1, 2, 3)
-FLOAT_ERROR = 1e-6
-"""Keeps a sum that should be whole from being cut to the Wh below."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from simulator.load import Phase, Sample
-from simulator.words import to_words
+from simulator.words import largest, to_words
 
 from .models import Build
 
@@ -51,7 +51,9 @@ def _load(
         words += _row((per_watt * p.active for p in group), places, size, signed=True)
         words += _row((per_watt * p.reactive for p in group), places, size, signed=True)
         words += _row((per_watt * p.apparent for p in group), places, size)
-        words += _row((1000 * _iec_factor(p) for p in group), places, signed=True)
+        words += _row(
+            (1000 * p.signed_power_factor for p in group), places, signed=True
+        )
         words += _row((1000 * _ieee_factor(p) for p in group), places, signed=True)
     return words
 
@@ -61,14 +63,8 @@ def _row(
 ) -> list[int]:
     """Return values as words, with the not-available marker in the places left."""
     numbers = [round(value) for value in values]
-    marker = 2 ** (16 * size - signed) - 1
-    numbers += [marker] * (places - len(numbers))
+    numbers += [largest(size, signed=signed)] * (places - len(numbers))
     return [word for number in numbers for word in to_words(number, size)]
-
-
-def _iec_factor(phase: Phase) -> float:
-    """Return the power factor, negative while exporting."""
-    return -phase.power_factor if phase.active < 0 else phase.power_factor
 
 
 def _ieee_factor(phase: Phase) -> float:

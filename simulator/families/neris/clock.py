@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta, tzinfo
 
-from ...load import DAY
-from ...meter import STEP
-from ...words import to_words
+from simulator.load import DAY
+from simulator.meter import STEP
+from simulator.words import to_words
 
 FACTORY_TIME = datetime(2000, 1, 1, tzinfo=UTC).timestamp()
 

@@ -45,7 +45,8 @@ from functools import reduce
 from operator import xor
 from typing import NamedTuple
 
-from ...words import to_words
+from simulator.words import largest, to_words
+
 from .readings import CURRENTS, POWERS, VOLTAGES, Quantity, Readings
 from .settings import Settings
 
@@ -186,7 +187,7 @@ class Ring:
         if self.quantity and moment.date > start.date and moment.now > start.now:
             width = self.layout.point_words
             mean = round(self._integral / (moment.now - start.now))
-            value = min(mean, (1 << 16 * width) - 1)
+            value = min(mean, largest(width))
             self.points.append(Point(start.now, moment.now, self.quantity, value))
             self._point_positions.append(self._position)
             self._put(to_words(value, width))

@@ -7,8 +7,9 @@ back as the present value. The newest of the 15 peaks is the running month's.
 from collections import deque
 from typing import NamedTuple
 
-from ...counters import Flow
-from ...load import Sample
+from simulator.counters import Flow
+from simulator.load import Sample
+
 from .readings import CURRENTS, POWERS, VOLTAGES, Quantity, Readings
 
 PEAK_MONTHS = 15

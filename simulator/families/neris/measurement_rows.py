@@ -7,8 +7,15 @@ written to, so function 6 needs a write for every word that is set.
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
-from ...counters import REACTIVE_EXPORT, REACTIVE_IMPORT, WHOLE_METER, Counters, Flow
-from ...words import to_words
+from simulator.counters import (
+    REACTIVE_EXPORT,
+    REACTIVE_IMPORT,
+    WHOLE_METER,
+    Counters,
+    Flow,
+)
+from simulator.words import largest, to_words
+
 from .alarms import EVENT_LOG_LENGTH
 from .extremes import PEAK_MONTHS, POWER_FACTOR_UNSET
 from .readings import CURRENTS, LINE_VOLTAGES, POWERS, VOLTAGES, Quantity, Readings
@@ -18,7 +25,6 @@ from .state import CT_LOG_LENGTH, NerisState
 from .tariffs import TARIFFS
 
 INDEX_WRAP = 10**11
-MONTHLY_LIMIT = 0xFFFFFFFF
 _VOLTS_AND_AMPS = (*VOLTAGES, *LINE_VOLTAGES, *CURRENTS)
 
 
@@ -34,7 +40,7 @@ def measurement_rows(meter: NerisState) -> Iterator[Row]:
 
 
 def _rounded(value: float, size: int = 1) -> list[int]:
-    return to_words(min(round(value), (1 << 16 * size) - 1), size)
+    return to_words(min(round(value), largest(size)), size)
 
 
 def _reset(
@@ -50,8 +56,9 @@ def _indexes(meter: NerisState) -> Iterator[Row]:
         bank: Counters, flows: Sequence[Flow], tariff: int | None, size: int
     ) -> Words:
         # Steps add up in floating point, which can end a hair under a whole Wh.
+        # These indexes grow too large for `FLOAT_ERROR` to cover that.
         total = int(round(bank.total(*flows, tariff=tariff), 4))
-        value = total % INDEX_WRAP if size == 3 else min(total, MONTHLY_LIMIT)
+        value = total % INDEX_WRAP if size == 3 else min(total, largest(size))
         return to_words(0 if meter.counters_blank else value, size)
 
     def lifetime(

@@ -4,14 +4,11 @@ from collections.abc import Sequence
 from functools import cached_property
 from typing import override
 
-from ...meter import (
-    ILLEGAL_ADDRESS,
-    ILLEGAL_VALUE,
-    RefusalError,
-)
-from ...words import table
+from simulator.meter import ILLEGAL_ADDRESS, ILLEGAL_VALUE, RefusalError
+from simulator.words import table
+
 from .measurement_rows import measurement_rows
-from .rows import RegisterMap
+from .rows import RegisterMap, Row, Words
 from .setting_rows import LEVEL, PASSWORD, TARIFF_SOURCES, setting_rows
 from .settings import UserRight
 from .state import NerisState
@@ -49,16 +46,8 @@ class Neris(NerisState):
         ):
             raise RefusalError(ILLEGAL_ADDRESS)
         zeros = self.absent == "zeros"
-        span = self._map.span(address, count, set() if zeros else self.lacks)
-        words = table(
-            address,
-            *(
-                (row.read() if self.lacks.isdisjoint(row.groups) else [0] * row.size)[
-                    part
-                ]
-                for row, part in span
-            ),
-        )
+        rows = self._map.span(address, count, set() if zeros else self.lacks)
+        words = table(address, *(self._read_row(row)[part] for row, part in rows))
         for lacking in self.lacks_words.intersection(words):
             if not zeros:
                 raise RefusalError(ILLEGAL_ADDRESS)
@@ -83,3 +72,6 @@ class Neris(NerisState):
         for writer, value in changes:
             writer.store(value)
         self._follow_settings()
+
+    def _read_row(self, row: Row) -> Words:
+        return row.read() if self.lacks.isdisjoint(row.groups) else [0] * row.size

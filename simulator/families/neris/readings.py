@@ -3,8 +3,8 @@
 from enum import StrEnum
 import math
 
-from ...counters import Flow, flows
-from ...load import Sample
+from simulator.counters import Flow, flows
+from simulator.load import Sample
 
 
 class Quantity(StrEnum):

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from typing import Any
 
-from ...meter import ILLEGAL_ADDRESS, ILLEGAL_VALUE, RefusalError
+from simulator.meter import ILLEGAL_ADDRESS, ILLEGAL_VALUE, RefusalError
 
 type Words = Sequence[int]
 

@@ -3,7 +3,8 @@
 from collections.abc import Callable, Container, Iterator
 from functools import partial
 
-from ...words import text_words, to_words
+from simulator.words import text_words, to_words
+
 from .clock import FACTORY_TIME, clock_words, from_bcd, parse_clock, to_bcd
 from .curves import LAYOUTS, selected
 from .rows import Group, Row, Words, Writer, number, text

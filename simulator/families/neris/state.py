@@ -8,13 +8,11 @@ from itertools import product
 from typing import Literal, NamedTuple, Unpack, override
 from zoneinfo import ZoneInfo
 
-from ...counters import WHOLE_METER, Counters, Flow
-from ...load import Sample
-from ...meter import (
-    ILLEGAL_FUNCTION,
-    MeterOptions,
-)
-from ...words import WordMeter
+from simulator.counters import WHOLE_METER, Counters, Flow
+from simulator.load import Sample
+from simulator.meter import ILLEGAL_FUNCTION, MeterOptions
+from simulator.words import WordMeter
+
 from .alarms import EVENT_LOG_LENGTH, Alarms, Event, LoggedEvent
 from .clock import FACTORY_TIME, WallClock, dial
 from .curves import LAYOUTS, Checksum, CurveEvent, Moment, Ring, RingOptions

@@ -3,7 +3,7 @@
 from collections.abc import Container, Iterable
 from typing import NamedTuple
 
-from simulator.words import table, text_words, to_words
+from simulator.words import largest, table, text_words, to_words
 
 from .models import Table
 
@@ -19,7 +19,7 @@ class Cell(NamedTuple):
         """Return the value, or the largest number of its type as the marker."""
         if self.value is not None and available:
             return to_words(self.value, self.size)
-        return to_words((1 << 16 * self.size - self.signed) - 1, self.size)
+        return to_words(largest(self.size, signed=self.signed), self.size)
 
 
 type Rows = dict[int, Iterable[Cell]]

@@ -2,21 +2,21 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-import math
 
 from simulator.counters import (
     APPARENT,
+    FLOAT_ERROR,
     REACTIVE_EXPORT,
     REACTIVE_IMPORT,
     WHOLE_METER,
     Counters,
     Flow,
+    Kind,
+    whole,
 )
 
 from .cells import Cell, Rows, s32, u16, u32
 from .models import LINES, Table
-
-type Kind = tuple[Flow, ...]
 
 IMPORT: Kind = (Flow.IMPORT,)
 EXPORT: Kind = (Flow.EXPORT,)
@@ -74,7 +74,7 @@ class EnergyTables:
                 return {start + 2: u32(*(value // unit for value in shown))}
             case Table.TARIFFS | Table.FINE_TARIFFS:
                 unit = KWH if table is Table.TARIFFS else 10 * WH
-                hours = (_floor(self.tariff_hours[tariff] * 100) for tariff in TARIFFS)
+                hours = (whole(self.tariff_hours[tariff] * 100) for tariff in TARIFFS)
                 return {
                     start: u16(len(TARIFFS), self.tariff),
                     start + 2: self._by_tariff(IMPORT, unit),
@@ -152,9 +152,4 @@ class EnergyTables:
 def _tenths(
     bank: Counters, kind: Kind, tariff: int | None = None, phase: int = WHOLE_METER
 ) -> int:
-    return _floor(bank.total(*kind, tariff=tariff, phase=phase) * WH)
-
-
-def _floor(value: float) -> int:
-    """Round down, forgiving the error of a long sum of floats."""
-    return math.floor(value + 1e-5)
+    return int((bank.total(*kind, tariff=tariff, phase=phase) + FLOAT_ERROR) * WH)

@@ -16,7 +16,7 @@ from simulator.meter import (
     MeterOptions,
     RefusalError,
 )
-from simulator.words import WordMeter
+from simulator.words import WRITE_MANY, WordMeter
 
 from .cells import Cell, Rows, lay_out, text, u16
 from .energy import MAIN_KINDS, TARIFFS, EnergyTables
@@ -25,7 +25,6 @@ from .models import COMMANDS, FOREIGN_MODELS, MODELS, Table
 from .settings import PARAMETERS, Settings
 
 FACTORY_ADDRESS = 5
-WRITE_MANY = 16
 BUSY_AFTER_LONG_READ = 0.3
 """Seconds from the request: a long reply at 9600 baud, and 100 ms more."""
 

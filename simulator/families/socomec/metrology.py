@@ -19,7 +19,7 @@ def metrology(sample: Sample, per_hertz: int) -> Rows:
         0xC558: u32(*_three((phase.voltage for phase in phases), 100)),
         0xC55E: u32(round(sample.frequency * per_hertz), *_three(currents, 1000)),
         0xC568: s32(round(total.active / 10), round(total.reactive / 10)),
-        0xC56C: u32(round(_apparent(sample) / 10)) + s32(_total_power_factor(sample)),
+        0xC56C: u32(round(sample.apparent_sum / 10)) + s32(_total_power_factor(sample)),
         0xC570: s32(*_three((phase.active for phase in phases), 0.1)),
         0xC576: s32(*_three((phase.reactive for phase in phases), 0.1)),
         0xC57C: u32(*_three((phase.apparent for phase in phases), 0.1)),
@@ -59,13 +59,9 @@ def _three(values: Iterable[float], weight: float) -> list[int | None]:
     return [*(round(value * weight) for value in values), None, None][:3]
 
 
-def _apparent(sample: Sample) -> float:
-    """Return the arithmetic sum, as a captured E23 does."""
-    return sum(phase.apparent for phase in sample.phases)
-
-
 def _total_power_factor(sample: Sample) -> int:
-    return _power_factor(sample.total, _apparent(sample))
+    """Divide by the phases' sum, which a captured E23 gives as its apparent power."""
+    return _power_factor(sample.total, sample.apparent_sum)
 
 
 def _power_factor(phase: Phase, apparent: float) -> int:

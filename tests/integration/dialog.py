@@ -17,6 +17,17 @@ TEXTS = json.loads(
 )
 
 
+AUTOMATIC = {"baudrate": "auto", "parity": "auto", "stopbits": "auto"}
+
+
+def _initial_value(field):
+    """Return what the frontend puts in a field. It leaves no required list empty."""
+    choices = field.get("selector", {}).get("select", {}).get("options")
+    first = choices[0] if choices and field.get("required") else None
+    default = field.get("default", first["value"] if isinstance(first, dict) else first)
+    return field.get("description", {}).get("suggested_value", default)
+
+
 class Dialog:
     """Each form is sent through JSON, and has to have its texts."""
 
@@ -57,13 +68,8 @@ class Dialog:
     @property
     def shown(self):
         """Return what the form's fields hold."""
-        values = {
-            name: field.get("description", {}).get(
-                "suggested_value", field.get("default")
-            )
-            for name, field in self.fields.items()
-        }
-        return {name: value for name, value in values.items() if value is not None}
+        values = {name: _initial_value(field) for name, field in self.fields.items()}
+        return {k: value for k, value in values.items() if value not in (None, "")}
 
     @property
     def error(self):

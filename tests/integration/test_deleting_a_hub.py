@@ -14,9 +14,7 @@ from tests.reliability.conftest import (
     without_debugging,  # noqa: F401
 )
 
-from .dialog import TEXTS, Dialog, add_automatic_hub
-
-AUTOMATIC = {"baudrate": "auto", "parity": "auto", "stopbits": "auto"}
+from .dialog import AUTOMATIC, TEXTS, Dialog, add_automatic_hub
 
 
 async def scan(rig):

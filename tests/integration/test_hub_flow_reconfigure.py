@@ -9,9 +9,8 @@ from simulator.families.eredes import Eredes
 from simulator.families.gavazzi import Gavazzi
 from simulator.families.hager import Hager
 
-from .dialog import Dialog
+from .dialog import AUTOMATIC, Dialog
 
-AUTOMATIC = {"baudrate": "auto", "parity": "auto", "stopbits": "auto"}
 DONE = "reconfigure_successful"
 
 

@@ -11,9 +11,7 @@ from simulator.masters import MASTERS
 from simulator.masters.meters import MODELS
 from simulator.masters.routines import Routine, read
 from simulator.reception import Reception
-from tests.integration.dialog import Dialog
-
-AUTOMATIC = dict.fromkeys(("baudrate", "parity", "stopbits"), "auto")
+from tests.integration.dialog import AUTOMATIC, Dialog
 
 
 def options(dialog, field):
@@ -47,6 +45,7 @@ async def test_the_true_model_is_suggested_and_others_are_refused(scene, master,
     assert options(dialog, "unit_id") == ["1"]
     fitting = suggested(dialog)
     assert MODELS[master] in fitting
+    assert dialog.shown.get("model") == (fitting[0] if len(fitting) == 1 else None)
     assert [o["value"] for o in options(dialog, "model")][: len(fitting)] == fitting
     for model in wrong:
         assert model not in fitting

@@ -89,6 +89,8 @@ class _WholeNumber(selector.NumberSelector):
         return int(number)
 
 
+# The frontend chooses the first option of a required list, unless given another.
+UNCHOSEN_MODEL = vol.Required(CONF_MODEL, description={"suggested_value": ""})
 UNIT_ID = _WholeNumber(LOWEST_UNIT_ID, HIGHEST_UNIT_ID)
 _INTERVAL = _WholeNumber(1, LONGEST_INTERVAL, UnitOfTime.SECONDS)
 _SHARING = {
@@ -170,7 +172,7 @@ def model_to_name(models: Iterable[str]) -> vol.Schema:
     config = selector.SelectSelectorConfig(
         options=list(models), mode=selector.SelectSelectorMode.DROPDOWN
     )
-    return vol.Schema({vol.Required(CONF_MODEL): selector.SelectSelector(config)})
+    return vol.Schema({UNCHOSEN_MODEL: selector.SelectSelector(config)})
 
 
 def known_meter(identity: Identity) -> vol.Schema:

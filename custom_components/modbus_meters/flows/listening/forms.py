@@ -10,7 +10,7 @@ import voluptuous as vol
 from ...const import CONF_LISTEN_ONLY, CONF_UNIT_ID
 from ...meters.meter import Identity
 from ...meters.overheard.fit import assumed_profiles
-from ..schemas import KNOWN_METER, UNIT_ID
+from ..schemas import KNOWN_METER, UNCHOSEN_MODEL, UNIT_ID
 
 OFFER = vol.Schema(
     {vol.Required(CONF_LISTEN_ONLY, default=True): selector.BooleanSelector()}
@@ -41,13 +41,14 @@ def heard_meter(fitting: Mapping[int, Sequence[str]]) -> vol.Schema:
     addresses = [str(unit_id) for unit_id in fitting]
     ahead = [name for names in fitting.values() for name in names]
     # Models that fit alike can differ in a register that is read later.
-    only = ahead[0] if len(ahead) == len(fitting) == 1 else vol.UNDEFINED
+    is_clear = len(ahead) == len(fitting) == 1
+    model = vol.Required(CONF_MODEL, default=ahead[0]) if is_clear else UNCHOSEN_MODEL
     return vol.Schema(
         {
             vol.Required(CONF_UNIT_ID, default=addresses[0]): _Address(
                 selector.SelectSelectorConfig(options=addresses)
             ),
-            vol.Required(CONF_MODEL, default=only): _models(ahead),
+            model: _models(ahead),
             vol.Optional(CONF_NAME): selector.TextSelector(),
         }
     )

@@ -3,6 +3,7 @@
 from contextlib import AsyncExitStack
 
 from homeassistant.helpers import update_coordinator
+from homeassistant.setup import async_setup_component
 from hypothesis import settings
 import pytest
 
@@ -48,3 +49,19 @@ async def rig(ports, hass, enable_custom_integrations, monkeypatch):
 def recorded_rig(ports, recorder_mock, rig):
     """Add the real recorder, which has to start before Home Assistant."""
     return rig
+
+
+@pytest.fixture
+def download(rig, hass, hass_client):
+    """Return the text of the diagnostics that the user gets."""
+
+    async def get(device=None):
+        await async_setup_component(hass, "diagnostics", {})
+        await hass.async_block_till_done()
+        url = f"/api/diagnostics/config_entry/{rig.entry.entry_id}"
+        client = await hass_client()
+        response = await client.get(f"{url}/device/{device.id}" if device else url)
+        assert response.status == 200
+        return await response.text()
+
+    return get

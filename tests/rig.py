@@ -60,7 +60,13 @@ class Rig:
 
     async def add_hub(self, *meters, tcp=None, **line_settings):
         fields = await self.wire(*meters, tcp=tcp, **line_settings)
-        result = await self.submit_hub("serial" if tcp is None else "network", fields)
+        await self.create_hub(fields)
+
+    async def create_hub(self, fields):
+        """Add a hub, and close the dialog for its first meter."""
+        result = await self.submit_hub(
+            "serial" if "device" in fields else "network", fields
+        )
         self.hass.config_entries.subentries.async_abort(result["next_flow"][1])
 
     async def submit_hub(self, kind, fields):

@@ -26,7 +26,7 @@ def on_the_wire(framing, unit_id, pdu):
 @each_framing
 @given(chunks=st.lists(noise, max_size=5), reply=replies)
 def test_a_reply_is_found_after_any_bytes(framing, chunks, reply):
-    stream, ledger = STREAMS[framing](), Ledger(Timing(0.001, 0.004, 0.003))
+    stream, ledger = STREAMS[framing](), Ledger(lambda: Timing(0.001, 0.004, 0.003))
     request = Request(1, bytes([3, 0, 0, 0, 1]), b"\x03", None)
     for chunk in chunks:
         for frame in stream.feed(chunk):

@@ -133,5 +133,4 @@ async def add_automatic_hub(rig, *meters, tcp=None, **line_settings):
     """Add a hub of which only the port or the gateway's address is given."""
     fields = await rig.wire(*meters, tcp=tcp, **line_settings)
     given = {key: fields[key] for key in ("device", "host", "port") if key in fields}
-    result = await rig.submit_hub("serial" if tcp is None else "network", given)
-    rig.hass.config_entries.subentries.async_abort(result["next_flow"][1])
+    await rig.create_hub(given)

@@ -3,7 +3,6 @@
 import json
 
 from homeassistant.helpers import device_registry as dr, issue_registry as ir
-from homeassistant.setup import async_setup_component
 import pytest
 
 from custom_components.modbus_meters.const import DOMAIN
@@ -19,22 +18,6 @@ from simulator.faults import Fault
 from simulator.load import IDLE
 
 REDACTED = "**REDACTED**"
-
-
-@pytest.fixture
-def download(rig, hass, hass_client):
-    """Return the text of the file that the user gets."""
-
-    async def get(device=None):
-        await async_setup_component(hass, "diagnostics", {})
-        await hass.async_block_till_done()
-        url = f"/api/diagnostics/config_entry/{rig.entry.entry_id}"
-        client = await hass_client()
-        response = await client.get(f"{url}/device/{device.id}" if device else url)
-        assert response.status == 200
-        return await response.text()
-
-    return get
 
 
 def meters_in(text):

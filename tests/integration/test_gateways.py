@@ -1,7 +1,5 @@
 """What the user sees behind gateways that behave as real ones do."""
 
-import asyncio
-
 import pytest
 
 from simulator.families.eredes import Eredes
@@ -9,7 +7,7 @@ from simulator.families.gavazzi import Gavazzi
 from simulator.families.hager import Hager
 from simulator.families.neris import Neris
 from simulator.ports import GATEWAYS
-from tests.reliability.conftest import used, watch
+from tests.reliability.conftest import used, watch, without_debugging  # noqa: F401
 
 from .dialog import Dialog, add_automatic_hub
 from .neighbor import Inverter
@@ -17,11 +15,6 @@ from .neighbor import Inverter
 RTU = {"framing": "rtu"}
 PATIENT = ["mbusd", "modbus-proxy"]
 shared_or_not = pytest.mark.parametrize("shared", [False, True], ids=["own", "shared"])
-
-
-@pytest.fixture(autouse=True)
-async def without_debugging(enable_event_loop_debug):
-    asyncio.get_running_loop().set_debug(False)
 
 
 async def scan(rig, last):

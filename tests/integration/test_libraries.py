@@ -11,7 +11,7 @@ from simulator.families.gavazzi import Gavazzi
 
 from .dialog import Dialog
 from .neighbor import Inverter
-from .test_shared_line import add_hub, neighbor  # noqa: F401
+from .test_shared_line import add_hub
 
 LATE_PYSERIAL = """
 import os, sys
@@ -80,11 +80,7 @@ async def has_its_own_error(unit):
     ],
 )
 async def test_a_shared_connection_that_treats_an_empty_read_otherwise(
-    rig,
-    neighbor,  # noqa: F811
-    monkeypatch,
-    change,
-    alone,
+    rig, neighbor, monkeypatch, change, alone
 ):
     read = TmodbusUnit.read_holding_registers
 

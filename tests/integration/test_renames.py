@@ -8,7 +8,7 @@ import pytest
 from simulator.families.hager import Hager
 from tests.reliability.conftest import repairs
 
-from .test_blueprints import HEATER, use  # noqa: F401
+from .test_blueprints import HEATER
 from .test_device_automations import automate, on_meter
 
 
@@ -75,7 +75,7 @@ async def test_a_trigger_follows_a_sensor_renamed_while_disabled(hass, rig):
         ),
     ],
 )
-async def test_a_blueprints_automation_is_named(rig, use, blueprint, keys, inputs):  # noqa: F811
+async def test_a_blueprints_automation_is_named(rig, use, blueprint, keys, inputs):
     await rig.start(Hager(), settle=10)
     entities = {name: rig.entity_id(key) for name, key in keys.items()}
     await use(blueprint, **entities, **inputs)

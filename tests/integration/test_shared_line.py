@@ -22,19 +22,12 @@ from simulator.meter import Meter
 from tests.families.word_meters import fails_with
 
 from .dialog import Dialog
-from .neighbor import UNIT_ID, Inverter, Neighbor, holders
+from .neighbor import UNIT_ID, Inverter, holders
 
 # The other integration leaves a transparent gateway only the silence of a fast line.
 TRANSPARENT = {"tcp": {"framing": "rtu", "max_connections": 1}, "baudrate": 38400}
 GATEWAY = {"tcp": {"max_connections": 1}}
 LINES = pytest.mark.parametrize("line", [{}, GATEWAY, TRANSPARENT], ids=str)
-
-
-@pytest.fixture
-async def neighbor(hass, rig):
-    neighbor = Neighbor(hass)
-    yield neighbor
-    await neighbor.stop()
 
 
 async def add_hub(rig, fields):

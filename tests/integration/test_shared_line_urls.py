@@ -18,8 +18,7 @@ KEY = "c2VjcmV0+a2V5/dGhhdA=="
 
 
 async def add_url_hub(rig, url):
-    result = await rig.submit_hub("serial", {"device": url})
-    rig.hass.config_entries.subentries.async_abort(result["next_flow"][1])
+    await rig.create_hub({"device": url})
     await rig.add_meter(1)
     await rig.run(10)
 

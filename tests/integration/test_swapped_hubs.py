@@ -40,8 +40,7 @@ class Adapters:
         self.lines.append(rig.line)
         device = self.name(len(self.hubs))
         self._link(device, fields["device"])
-        result = await rig.submit_hub("serial", fields | {"device": device})
-        rig.hass.config_entries.subentries.async_abort(result["next_flow"][1])
+        await rig.create_hub(fields | {"device": device})
         for meter in meters:
             await rig.add_meter(meter.unit_id)
         self.hubs.append(rig.entry)

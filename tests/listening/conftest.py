@@ -27,10 +27,7 @@ class Scene:
         return await self._ports.enter_async_context(master)
 
     async def add_hub(self, **fields):
-        kind = "serial" if "device" in self.fields else "network"
-        fields = self.fields | {"listen_only": True} | fields
-        result = await self.rig.submit_hub(kind, fields)
-        self.rig.hass.config_entries.subentries.async_abort(result["next_flow"][1])
+        await self.rig.create_hub(self.fields | {"listen_only": True} | fields)
 
     async def listen(self):
         return await Dialog.for_meter(self.rig, "scan")

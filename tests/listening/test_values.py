@@ -20,7 +20,6 @@ from simulator.masters.meters import EXPORTED, IMPORTED, polled_meter
 from simulator.masters.routines import Routine, read
 from simulator.reception import Reception
 from tests.integration.dialog import TEXTS
-from tests.integration.test_diagnostics import download  # noqa: F401
 from tests.reliability.conftest import mend, numbers, repairs, watch
 
 VOLTAGES = {"voltage_l1": 230.1, "voltage_l2": 231.2, "voltage_l3": 229.3}
@@ -265,7 +264,7 @@ async def test_nothing_can_be_made_to_send(scene):
     assert rig.port.bytes_sent == 0
 
 
-async def test_diagnostics_show_what_is_heard(scene, download):  # noqa: F811
+async def test_diagnostics_show_what_is_heard(scene, download):
     rig = (await scene.start()).rig
     await scene.master.restart()
     await rig.run(60)
@@ -285,7 +284,7 @@ async def test_diagnostics_show_what_is_heard(scene, download):  # noqa: F811
     assert rig.port.bytes_sent == 0
 
 
-async def test_diagnostics_of_a_hub_without_a_meter_listen_too(scene, download):  # noqa: F811
+async def test_diagnostics_of_a_hub_without_a_meter_listen_too(scene, download):
     await scene.wire("solax")
     scene.rig.line.reception = Reception(requests_only=True)
     await scene.add_hub()

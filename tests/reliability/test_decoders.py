@@ -16,9 +16,11 @@ from custom_components.modbus_meters.bus.settings import LineFormat, SerialSetti
 from custom_components.modbus_meters.meters import codecs, detection
 from custom_components.modbus_meters.meters.errors import ImplausibleError
 from custom_components.modbus_meters.meters.fields import Kind
-from custom_components.modbus_meters.meters.registry import FAMILIES
+from custom_components.modbus_meters.meters.registry import build_meter
+from simulator.families.abb import Abb
+from simulator.families.eastron import Eastron
 from simulator.families.eredes import Eredes
-from simulator.families.gavazzi import Gavazzi
+from simulator.families.gavazzi import Em24, Em24Ethernet, Em100, Em500, Gavazzi
 from simulator.families.hager import Hager
 from simulator.families.neris import Neris
 from simulator.families.socomec import Socomec
@@ -28,6 +30,14 @@ METERS = {
     "EM340": Gavazzi,
     "EM341": lambda: Gavazzi(346),
     "ET340": lambda: Gavazzi(345),
+    "EM24": Em24,
+    "EM24-Ethernet": Em24Ethernet,
+    "EM100": Em100,
+    "EM500": Em500,
+    "B23": Abb,
+    "SDM630": Eastron,
+    "SDM120": lambda: Eastron("SDM120"),
+    "SDM72D-M": lambda: Eastron("SDM72D-M-v2"),
     "ECR380D": Hager,
     "ECR300C": lambda: Hager("ECR300C"),
     "ECR180T": lambda: Hager("ECR180T"),
@@ -84,7 +94,7 @@ async def test_no_bytes_crash_a_field(serial_line, name):
     scheduler = Scheduler(PymodbusLink(settings))
     profile = await detection.detect(scheduler, simulated.unit_id)
     await scheduler.close()
-    meter = FAMILIES[profile.identity.family](profile, ZoneInfo("Europe/Paris"))
+    meter = build_meter(profile, ZoneInfo("Europe/Paris"))
 
     random = Random(name)
     for field in all_fields(meter):

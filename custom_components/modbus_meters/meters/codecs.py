@@ -96,6 +96,10 @@ class Source[T]:
         """Return a source of what the codes mean; another code is not available."""
         return self.map(meanings.get)
 
+    def equals(self, code: T) -> Source[bool]:
+        """Return a source of whether this one holds a code."""
+        return self.map(lambda value: value == code)
+
     def steady(self) -> Source[T]:
         """Return this source as a part that seldom changes."""
         return replace(self, runs=(), steady_runs=self.runs + self.steady_runs)
@@ -203,6 +207,9 @@ def _shared_number(integer: Integer, address: int, scale: float) -> Source[float
 
 
 WORD = Integer(2)
+# Most makers send the largest number for "not available".
+U16, U32, U64 = (Integer(n, missing=256**n - 1) for n in (2, 4, 8))
+S16, S32, S64 = (Integer(n, signed=True, missing=256**n // 2 - 1) for n in (2, 4, 8))
 
 
 @dataclass(frozen=True, slots=True)

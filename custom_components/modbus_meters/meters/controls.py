@@ -70,6 +70,15 @@ class Setting:
             )
 
 
+def tariff_select(tariff: Field, address: int, **options: Any) -> Setting:
+    """Return the choice of the tariff that a field shows, by writing its number."""
+    return Setting(
+        Field(q.TARIFF_SELECT.but(options=tariff.quantity.options), tariff.source),
+        lambda registers, option: registers.write(address, int(option[1:])),
+        **options,
+    )
+
+
 @dataclass(frozen=True)
 class SettingTable:
     """Builds the settings that are read where they are written."""

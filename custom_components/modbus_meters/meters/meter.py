@@ -27,6 +27,8 @@ type Features = Mapping[str, Any]
 """What a family found by probing, as JSON. It is stored, so its keys are kept."""
 
 MAX_POWER = Quantity("max_power", Kind.FACT, "kW")
+KW_PER_AMPERE = 0.276
+"""On one phase, at a fifth over 230 V."""
 SERIAL_READINGS = 4
 
 
@@ -137,6 +139,7 @@ class Meter(ABC):
     """
 
     family: ClassVar[str]
+    manufacturer: ClassVar[str]
     pacing: Pacing
     """The family's suits all its meters. One of them may allow more."""
     read_function: ClassVar[int] = 0x03
@@ -145,7 +148,7 @@ class Meter(ABC):
     factory_lines: ClassVar[tuple[LineFormat, ...]]
     factory_unit_id: ClassVar[int] = 1
     mark: ClassVar[Span]
-    """A short read that every meter of the family answers."""
+    """A short read that `identify` cannot do without. Silence to it means no meter."""
     needs_own_knock: ClassVar[bool] = True
     """Whether a search has to send it, since the meter may ignore the other marks."""
     models_to_name: ClassVar[tuple[str, ...]] = ()
@@ -195,6 +198,13 @@ class Meter(ABC):
     def registers(cls, scheduler: Scheduler, unit_id: int) -> Registers:
         """Return the way to a meter of this family at an address."""
         return Registers(Unit(scheduler, unit_id, cls.pacing), cls.read_function)
+
+    @classmethod
+    def identity_of(cls, model: str, **details: str | None) -> Identity:
+        """Return who a meter of this family is."""
+        return Identity(
+            family=cls.family, manufacturer=cls.manufacturer, model=model, **details
+        )
 
     @classmethod
     @abstractmethod

@@ -76,6 +76,8 @@ REACTIVE_ENERGY_QUADRANTS = tuple(
     counter(f"reactive_energy_q{quadrant}", "kvarh") for quadrant in (1, 2, 3, 4)
 )
 APPARENT_ENERGY = counter("apparent_energy", "kVAh")
+APPARENT_ENERGY_IMPORT = counter("apparent_energy_import", "kVAh")
+APPARENT_ENERGY_EXPORT = counter("apparent_energy_export", "kVAh")
 HOUR_COUNTER = counter("hour_counter", "h", Kind.RESETTABLE)
 
 ENERGY_NET_QUARTER_HOUR = Quantity("energy_net_quarter_hour", Kind.FACT, "kWh")

@@ -9,18 +9,16 @@ from ...bus.planner import ReadRules
 from ...bus.scheduler import Pacing
 from ...bus.settings import LineFormat
 from .. import quantities as q
-from ..codecs import Source, combine, octets, printable
-from ..controls import Setting, condition
+from ..codecs import U16, U32, Source, combine, octets, printable
+from ..controls import SettingTable, condition
 from ..counters import HIGHEST_POWER
 from ..errors import UnsupportedModelError
-from ..fields import Field, option_field, tariff_codes
-from ..meter import Features, Identity, Meter, Profile, read_serial
+from ..fields import Field, tariff_codes
+from ..meter import KW_PER_AMPERE, Features, Identity, Meter, Profile, read_serial
 from ..probing import find_lacking
 from ..registers import Registers
-from .readings import TARIFF, U16, U32, readings
+from .readings import TARIFF, readings
 
-MANUFACTURER = "ABB"
-KW_PER_AMPERE = 0.276
 MAX_POWERS: dict[str, float | Source[float]] = {
     "B21": 65 * KW_PER_AMPERE,
     **dict.fromkeys(("B23", "A43"), 3 * 80 * KW_PER_AMPERE),
@@ -33,11 +31,10 @@ MAX_POWERS: dict[str, float | Source[float]] = {
     "A44": HIGHEST_POWER,
 }
 """Its keys are the models."""
-TARIFF_SELECT = Setting(
-    # No driver has been seen to select tariffs 3 and 4.
-    option_field(q.TARIFF_SELECT, U16.whole(TARIFF), tariff_codes(2)),
-    lambda registers, option: registers.write_bytes(TARIFF, U16.encode(int(option[1]))),
-    suspects=(condition("abb_tariff_source", U16(0x8C90).map(lambda code: code == 1)),),
+_IS_OURS = condition("abb_tariff_source", U16(0x8C90).equals(1))
+# No driver has been seen to select tariffs 3 and 4.
+TARIFF_SELECT = SettingTable(Registers.write_bytes, (_IS_OURS,)).choice(
+    q.TARIFF_SELECT, TARIFF, tariff_codes(2), U16
 )
 
 
@@ -45,13 +42,17 @@ def _text(address: int, words: int) -> Source[str]:
     return octets(address, 2 * words).map(lambda data: printable(data.split(b"\0")[0]))
 
 
+DESIGNATION = _text(0x8960, 6)
+
+
 class Abb(Meter):
     """A meter of the A or B series, which answers nearly every address."""
 
     family = "abb"
+    manufacturer = "ABB"
     pacing = Pacing(timeout=0.8, answer_time=0.04)
     factory_lines = (LineFormat(baudrate=19200),)
-    mark = _text(0x8960, 6).spans[0]
+    mark = DESIGNATION.spans[0]
     needs_own_knock = False
     serial_numbers = (U32(0x8900).map(str),)
     private_addresses = (range(0x8900, 0x8902),)
@@ -60,15 +61,13 @@ class Abb(Meter):
     @classmethod
     @override
     async def identify(cls, registers: Registers) -> Identity | None:
-        designation = await registers.get(_text(0x8960, 6)) or ""
+        designation = await registers.get(DESIGNATION) or ""
         if (model := designation.split(" ")[0]) not in MAX_POWERS:
             if re.fullmatch(r"[A-D]\d\d \d{3}-\d{3}", designation):
-                raise UnsupportedModelError(MANUFACTURER, designation)
+                raise UnsupportedModelError(cls.manufacturer, designation)
             return None
-        return Identity(
-            family=cls.family,
-            manufacturer=MANUFACTURER,
-            model=model,
+        return cls.identity_of(
+            model,
             model_id=designation,
             serial_number=await read_serial(registers, cls.serial_numbers),
             firmware=await registers.find(_text(0x8908, 8)),
@@ -83,8 +82,7 @@ class Abb(Meter):
     @classmethod
     @override
     def assumed_profiles(cls) -> Mapping[str, Profile]:
-        maker = {"family": cls.family, "manufacturer": MANUFACTURER}
-        return {name: Profile(Identity(**maker, model=name)) for name in MAX_POWERS}
+        return {name: Profile(cls.identity_of(name)) for name in MAX_POWERS}
 
     def __init__(self, profile: Profile, zone: tzinfo) -> None:
         super().__init__(profile, zone)

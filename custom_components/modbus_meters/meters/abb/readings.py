@@ -3,11 +3,9 @@
 from collections.abc import Iterator
 
 from .. import quantities as q
-from ..codecs import Integer
+from ..codecs import S16, S32, S64, U16, U32, U64
 from ..fields import PHASE_PAIRS, PHASES, Field, option_field, tariff_codes
 
-U16, U32, U64 = (Integer(n, missing=256**n - 1) for n in (2, 4, 8))
-S16, S32, S64 = (Integer(n, signed=True, missing=256**n // 2 - 1) for n in (2, 4, 8))
 TARIFF = 0x8A07
 COUNTERS = {
     # The total, and where its tariffs, its phases and its resettable twin are.
@@ -44,6 +42,6 @@ def readings(*, three_phase: bool) -> Iterator[Field]:
             yield Field(quantity.phase(n), U64(by_phase + 4 * i, 0.01))
     yield Field(q.ENERGY_NET, S64(0x5008, 0.01))
     yield Field(q.REACTIVE_ENERGY_NET, S64(0x5014, 0.01))
-    yield Field(q.counter("apparent_energy_import", "kVAh"), U64(0x5018, 0.01))
-    yield Field(q.counter("apparent_energy_export", "kVAh"), U64(0x501C, 0.01))
+    yield Field(q.APPARENT_ENERGY_IMPORT, U64(0x5018, 0.01))
+    yield Field(q.APPARENT_ENERGY_EXPORT, U64(0x501C, 0.01))
     yield option_field(q.TARIFF, U16.whole(TARIFF), tariff_codes(4))

@@ -9,7 +9,7 @@ from ...bus.planner import ReadRules
 from ...bus.scheduler import Pacing
 from ...bus.settings import LineFormat
 from .. import quantities as q
-from ..codecs import HOLDING, WORD, Float, Integer, octets
+from ..codecs import HOLDING, U16, U32, WORD, Float, octets
 from ..controls import Reset
 from ..fields import PHASE_PAIRS, Kind, option_field
 from ..meter import Features, Identity, Meter, Profile, read_serial
@@ -18,7 +18,6 @@ from ..sense import LIVE_VOLTAGE
 from . import readings
 from .models import CODES, MODELS, Has
 
-MANUFACTURER = "Eastron"
 WIRING = HOLDING + 0x000A
 EUROPEAN_WIRING = HOLDING + 0x0008
 """Eastron Europe's edition 2.0 of the SDM630, whose power factor differs too."""
@@ -29,7 +28,7 @@ BAUD_RATE = HOLDING + 0x001C
 ENERGY_UNIT = HOLDING + 0x001E
 SERIAL = HOLDING + 0xFC00
 CODE = WORD.whole(HOLDING + 0xFC02)
-FIRMWARE = Integer(2, missing=0xFFFF).whole(HOLDING + 0xFC03)
+FIRMWARE = U16.whole(HOLDING + 0xFC03)
 PASSWORD, FACTORY_PASSWORD = 0x000E, 1000
 RESET, PARTIAL_COUNTERS = 0xF010, 3
 
@@ -45,13 +44,14 @@ class Eastron(Meter):
     """An SDM120, SDM220, SDM230, SDM630 or SDM72D-M."""
 
     family = "eastron"
+    manufacturer = "Eastron"
     pacing = Pacing(timeout=0.8, answer_time=0.06, pause=0.06, silence_before=0.06)
     read_function = 0x04
     factory_lines = (LineFormat(baudrate=9600), LineFormat(baudrate=2400))
     mark = ADDRESS.spans[0]
     # It answers any read of one word, and so the first knock.
     needs_own_knock = False
-    serial_numbers = (Integer(4, missing=0xFFFFFFFF).whole(SERIAL).map(str),)
+    serial_numbers = (U32.whole(SERIAL).map(str),)
     private_addresses = (range(SERIAL, SERIAL + 2),)
     models_to_name = tuple(n for n, m in MODELS.items() if Has.CIRCUIT in m.has)
 
@@ -72,7 +72,7 @@ class Eastron(Meter):
 
     @classmethod
     async def _identify(cls, registers: Registers) -> Identity | None:
-        untold = Identity(family=cls.family, manufacturer=MANUFACTURER, model="")
+        untold = cls.identity_of("")
         # Any one-word read is answered, so a code alone proves nothing.
         if not (number := await _word_order(registers)):
             return untold if await registers.find(SOLAX_MARK) == SOLAX else None
@@ -113,12 +113,7 @@ class Eastron(Meter):
     @classmethod
     @override
     def assumed_profiles(cls) -> Mapping[str, Profile]:
-        return {
-            name: Profile(
-                Identity(family=cls.family, manufacturer=MANUFACTURER, model=name)
-            )
-            for name in MODELS
-        }
+        return {name: Profile(cls.identity_of(name)) for name in MODELS}
 
     @classmethod
     @override

@@ -4,8 +4,7 @@ from dataclasses import dataclass
 from enum import Flag, auto
 
 from ..counters import HIGHEST_POWER
-
-MOST_KILOVOLTS = 0.276
+from ..meter import KW_PER_AMPERE
 
 
 class Has(Flag):
@@ -41,14 +40,14 @@ _SDM220 = Has.CIRCUIT | Has.REACTIVE_ENERGY
 _SDM630 = _SDM220 | Has.THREE_PHASES | Has.DEMAND | Has.ANALYSIS
 _SDM72 = Has.THREE_PHASES | Has.DIRECTIONS
 MODELS = {
-    "SDM120": Model(_SDM220 | Has.LATE_DEMAND, 45 * MOST_KILOVOLTS, wraps_at=(1e5,)),
+    "SDM120": Model(_SDM220 | Has.LATE_DEMAND, 45 * KW_PER_AMPERE, wraps_at=(1e5,)),
     "SDM120CT": Model(_SDM220 | Has.LATE_DEMAND, HIGHEST_POWER, wraps_at=(1e5,)),
-    "SDM220": Model(_SDM220, 100 * MOST_KILOVOLTS, wraps_at=(1e5, 1e6)),
-    "SDM230": Model(_SDM220 | Has.DEMAND | Has.PARTIAL_SUMS, 100 * MOST_KILOVOLTS),
-    "SDM630": Model(_SDM630, 300 * MOST_KILOVOLTS, wraps_at=(1e6, 1e7)),
+    "SDM220": Model(_SDM220, 100 * KW_PER_AMPERE, wraps_at=(1e5, 1e6)),
+    "SDM230": Model(_SDM220 | Has.DEMAND | Has.PARTIAL_SUMS, 100 * KW_PER_AMPERE),
+    "SDM630": Model(_SDM630, 300 * KW_PER_AMPERE, wraps_at=(1e6, 1e7)),
     "SDM630MCT": Model(_SDM630, HIGHEST_POWER, 60, (1e6, 1e7), has_own_supply=True),
-    "SDM72D-M v1": Model(_SDM72, 300 * MOST_KILOVOLTS, 60),
-    "SDM72D-M v2": Model(_SDM72 | Has.CIRCUIT, 300 * MOST_KILOVOLTS, 60),
+    "SDM72D-M v1": Model(_SDM72, 300 * KW_PER_AMPERE, 60),
+    "SDM72D-M v2": Model(_SDM72 | Has.CIRCUIT, 300 * KW_PER_AMPERE, 60),
 }
 CODES = {
     0x0004: "SDM120",

@@ -22,7 +22,6 @@ from .cycles import cycles
 from .load_profile import LoadProfile
 from .values import ACCESS_DENIED, U16, U32, value
 
-OPERATOR = "E-REDES"
 MAKERS = {
     0x0065: "Janz",
     0x0067: "Landis+Gyr",
@@ -58,6 +57,8 @@ class Eredes(Meter):
     """The smart meter of Portugal's grid operator."""
 
     family = "eredes"
+    manufacturer = "E-REDES"
+    """The operator stands in for a maker that is not known."""
     # The margins keep a late byte from breaking the limit of one request a second,
     # and let the 35 s of silence count from the request after the refused one.
     pacing = Pacing(
@@ -90,9 +91,10 @@ class Eredes(Meter):
             await _check_partly_open(registers)
             serial_number = None
         code = await registers.find(_MODEL_CODE)
+        maker = int.from_bytes(code[:2]) if code else 0
         return Identity(
             family=cls.family,
-            manufacturer=MAKERS.get(int.from_bytes((code or b"")[:2]), OPERATOR),
+            manufacturer=MAKERS.get(maker, cls.manufacturer),
             model="EMI",
             model_id=code[:4].hex().upper() if code else None,
             serial_number=serial_number,
@@ -210,7 +212,7 @@ async def _firmware(registers: Registers) -> str | None:
 
 async def _has_three_phases(registers: Registers, identity: Identity) -> bool:
     """Ask for the other phases, unless that is expected to be refused."""
-    known = identity.manufacturer != OPERATOR
+    known = identity.manufacturer in MAKERS.values()
     code = bytes.fromhex(identity.model_id or "")
     marked = known and bool(code[2] & THREE_PHASE_BIT)
     # The bit's meaning is inferred, so other signs count too.

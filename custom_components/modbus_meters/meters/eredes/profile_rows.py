@@ -8,8 +8,8 @@ from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 from ..errors import ImplausibleError
-from ..history.source import HOUR
 from ..history.stamps import moments, utc_offset
+from ..times import HOUR
 from .profile_columns import HEAD_SIZE, Column
 from .values import CLOCK_SIZE, SUMMER, UNSPECIFIED, decode_clock
 

@@ -14,8 +14,8 @@ from ...bus.backoff import Backoff
 from ...bus.errors import GarbledReplyError, NoReplyError, RefusedError
 from ..codecs import Span
 from ..history.source import MemoryChangedError, UnreadableError
-from ..history.stamps import DAY
 from ..registers import Registers
+from ..times import DAY
 from .layout import CLOCK, PROFILE_COLUMNS, STATUS
 from .profile_columns import FIXED_IDS, Column, known_columns
 from .values import CLOCK_SIZE, U32

@@ -81,7 +81,7 @@ class Em341Calendar(TariffCalendar):
             return None
         return Field(
             Quantity("calendar_in_force", Kind.FLAG, pace=Pace.ENERGY),
-            WORD.whole(TARIFFS_ENABLED).map(lambda code: code == 1),
+            WORD.whole(TARIFFS_ENABLED).equals(1),
         )
 
     @override

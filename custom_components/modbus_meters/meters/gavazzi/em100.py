@@ -2,20 +2,20 @@
 
 from .. import quantities as q
 from ..codecs import WORD, octets
-from ..controls import Setting, SettingTable, condition
+from ..controls import SettingTable, condition, tariff_select
 from ..fields import Field, option_field, tariff_codes
 from ..registers import Registers
 from . import readings as r
 from .models import INT16, Model
 from .register_map import Counters, RegisterMap
 
-_ACTIVE_TARIFF = WORD.whole(0x1201)
-TARIFF_SELECT = Setting(
-    option_field(q.TARIFF_SELECT, _ACTIVE_TARIFF, tariff_codes(2)),
-    lambda registers, option: registers.write(0x1201, int(option[1:])),
+TARIFF = option_field(q.TARIFF, WORD.whole(0x1201), tariff_codes(2))
+TARIFF_SELECT = tariff_select(
+    TARIFF,
+    0x1201,
     requires=(
-        condition("gavazzi_tariff_input", WORD(0x1200).map(lambda code: code == 1)),
-        condition("gavazzi_no_tariffs", WORD(0x1101).map(lambda code: code == 1)),
+        condition("gavazzi_tariff_input", WORD(0x1200).equals(1)),
+        condition("gavazzi_no_tariffs", WORD(0x1101).equals(1)),
     ),
 )
 
@@ -34,7 +34,6 @@ def register_map(model: Model) -> RegisterMap:
     }
     hours = {q.HOUR_COUNTER: int32(0x002C, 0.01)} if model.is_transducer else {}
     mode = SettingTable(_write_if_other).choice(r.MEASUREMENT_MODE, r.MODE, r.MODES)
-    tariff = option_field(q.TARIFF, _ACTIVE_TARIFF, tariff_codes(2))
     tells_tariff = model.name != "EM111"
     return RegisterMap(
         firmware=r.LETTER_VERSION,
@@ -57,7 +56,7 @@ def register_map(model: Model) -> RegisterMap:
             Field(q.POWER_FACTOR, INT16(0x000E, 0.001)),
             Field(q.FREQUENCY, INT16(0x000F, 0.1)),
         ),
-        optional_readings=(tariff,) if tells_tariff else (),
+        optional_readings=(TARIFF,) if tells_tariff else (),
         counters={**r.numbers(int32, 0.1, counters), **hours},
         finer_counters={} if model.is_transducer else _finer_counters(model),
         settings=(mode, TARIFF_SELECT) if tells_tariff else (mode,),

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from .. import quantities as q
-from ..codecs import WORD, Integer, combine
+from ..codecs import U16, WORD, combine
 from ..controls import Setting, SettingTable, condition
 from ..fields import Field, option_field, tariff_codes
 from . import readings as r
@@ -54,7 +54,7 @@ def rs485_map(model: Model) -> RegisterMap:
         q.REACTIVE_ENERGY_EXPORT: 0x005E,
     }
     return RegisterMap(
-        firmware=Integer(2, missing=0xFFFF).whole(0x0303).map(str),
+        firmware=U16.whole(0x0303).map(str),
         serial_number=r.thirteen_letters(0x1300),
         tables=(range(0x0068),),
         read_limits=(11,),

@@ -91,7 +91,7 @@ def _neutral_currents(model: Model) -> Iterator[Field]:
 
 def _harmonics(model: Model) -> Iterator[Field]:
     """Yield the distortion, which reads 0 while its calculation is off."""
-    is_on = WORD(0x1106).map(lambda code: code == 1).steady()
+    is_on = WORD(0x1106).equals(1).steady()
     rows = {
         **r.by_phase(q.CURRENT_THD, 0x0082),
         q.VOLTAGE_THD: 0x0088,

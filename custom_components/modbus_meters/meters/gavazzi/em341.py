@@ -9,7 +9,7 @@ import struct
 
 from ...bus.errors import NoReplyError
 from .. import quantities as q
-from ..codecs import WORD, Integer, Source, bit, octets, wall_time
+from ..codecs import U16, WORD, Source, bit, octets, wall_time
 from ..controls import Clock, Limits, Setting, SettingTable, clock_drift
 from ..errors import InvalidRequestError
 from ..fields import PHASE_PAIRS, PHASES, Field, Kind, Pace, Quantity, option_field
@@ -46,7 +46,7 @@ _ALARM_QUANTITIES = (
 
 def status() -> Iterator[Field]:
     """Yield the state of the outputs and of the calendar."""
-    bits = Integer(2, missing=0xFFFF).whole(0x6508)
+    bits = U16.whole(0x6508)
     for i in (0, 1):
         alarm = Quantity("alarm", Kind.PROBLEM, pace=Pace.ENERGY).of(i + 1)
         yield Field(alarm, bit(bits, 2 * i))

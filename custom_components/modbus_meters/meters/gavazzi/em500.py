@@ -2,7 +2,7 @@
 
 from .. import quantities as q
 from ..codecs import WORD
-from ..controls import Setting, SettingTable, condition
+from ..controls import SettingTable, condition, tariff_select
 from ..fields import Field, option_field, tariff_codes
 from . import readings as r
 from .models import INT16, Model
@@ -12,12 +12,12 @@ from .settings import write_words
 SYSTEMS = ("three_phase_neutral", "three_phase", "two_phase")
 EXPORT_HOURS = q.HOUR_COUNTER.but(name="hour_counter_export")
 
-_ACTIVE_TARIFF = WORD.whole(0x0301)
-TARIFF_SELECT = Setting(
-    option_field(q.TARIFF_SELECT, _ACTIVE_TARIFF, tariff_codes(2)),
-    lambda registers, option: registers.write(0x1201, int(option[1:])),
+TARIFF = option_field(q.TARIFF, WORD.whole(0x0301), tariff_codes(2))
+TARIFF_SELECT = tariff_select(
+    TARIFF,
+    0x1201,
     suspects=(
-        condition("gavazzi_no_tariffs", WORD(0x1101).map(lambda code: code == 1)),
+        condition("gavazzi_no_tariffs", WORD(0x1101).equals(1)),
         condition("gavazzi_tariff_input", WORD(0x1200).map(bool)),
     ),
 )
@@ -77,7 +77,7 @@ def register_map(model: Model) -> RegisterMap:
             *(Field(*row) for row in r.numbers(model.average, 0.01, thd).items()),
             Field(q.CURRENT_NEUTRAL, neutral),
             system,
-            option_field(q.TARIFF, _ACTIVE_TARIFF, tariff_codes(2)),
+            TARIFF,
         ),
         counters={**r.numbers(int32, 0.1, coarse), **r.numbers(int32, 0.01, hours)},
         finer_counters={"fine_counters": r.numbers(model.integer(4), 0.001, fine)},

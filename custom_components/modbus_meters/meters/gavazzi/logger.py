@@ -16,7 +16,6 @@ from ..counters import OVERLOAD
 from ..fields import Field, Kind
 from ..history import Entry, History, Track
 from ..history.source import (
-    HOUR,
     INVALID_TIME,
     INVALID_VALUE,
     WH,
@@ -28,6 +27,7 @@ from ..history.source import (
 )
 from ..meter import Meter
 from ..registers import Registers
+from ..times import HOUR
 from .em341 import WALL_TIME
 from .log_format import Bounds, LogFormat, Watch, only_fitting
 
@@ -176,7 +176,7 @@ class Em341Logger(History):
         data = b""
         for first in range(0, DAYS, step):
             count = min(step, DAYS - first)
-            span = Span(LOG + 2 * first, 2 * count, 4 * count)
+            span = Span.of_words(LOG + 2 * first, 2 * count)
             data += await registers.apart().read(span)
         return [_ENTRY.decode(data[at : at + 4]) or 0 for at in range(0, len(data), 4)]
 

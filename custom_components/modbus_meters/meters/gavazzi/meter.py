@@ -16,6 +16,7 @@ from ..controls import Reset, command
 from ..errors import UnsupportedModelError
 from ..fields import Field, Kind
 from ..meter import (
+    KW_PER_AMPERE,
     Features,
     Identity,
     Meter,
@@ -34,10 +35,9 @@ from .proof import INPUT_REGISTERS, is_gavazzi, is_still_gavazzi
 from .register_map import RegisterMap
 from .series import map_of
 
-MANUFACTURER = "Carlo Gavazzi"
 CONFIGURATION = range(0x1000, 0x2000)
-ONE_PHASE_MAX_POWER = 276 * 100 / 1000
-DIRECT_MAX_POWER = 3 * 276 * 65 / 1000
+ONE_PHASE_MAX_POWER = 100 * KW_PER_AMPERE
+DIRECT_MAX_POWER = 3 * 65 * KW_PER_AMPERE
 SECONDARY_MAX_POWER = 485 * 6.5 / 1000
 """For each phase."""
 
@@ -46,6 +46,7 @@ class Gavazzi(Meter):
     """An EM24, or an EM or ET of the 100, 300 or 500 series."""
 
     family = "gavazzi"
+    manufacturer = "Carlo Gavazzi"
     # An answer may take 500 ms, and the owner can add a delay to the usual 40 ms.
     pacing = Pacing(timeout=0.8, answer_time=0.04, pause=0.04)
     twin_function = INPUT_REGISTERS
@@ -68,7 +69,7 @@ class Gavazzi(Meter):
         if not await is_gavazzi(registers, code, model or REFUSED.get(code)):
             return None
         if not model:
-            raise UnsupportedModelError(MANUFACTURER, str(code))
+            raise UnsupportedModelError(cls.manufacturer, str(code))
         return await cls._read_identity(registers, code)
 
     @override
@@ -84,8 +85,8 @@ class Gavazzi(Meter):
     @classmethod
     async def _read_identity(cls, registers: Registers, code: int) -> Identity:
         model = MODELS[code]
-        return replace(
-            cls._named(model),
+        return cls.identity_of(
+            model.name,
             # Beside the model, a bare 341 would make an EM340 look like an EM341.
             model_id=f"ID {code}",
             firmware=await registers.find(map_of(model).firmware),
@@ -119,7 +120,7 @@ class Gavazzi(Meter):
     def assumed_profiles(cls) -> Mapping[str, Profile]:
         return {
             name: Profile(
-                cls._named(model),
+                cls.identity_of(name),
                 {
                     "read_limit": map_of(model).read_limits[0],
                     "absent": [],
@@ -130,10 +131,6 @@ class Gavazzi(Meter):
             # That one is on no line that could be overheard.
             if model.series is not Series.EM24_ETHERNET
         }
-
-    @classmethod
-    def _named(cls, model: Model) -> Identity:
-        return Identity(family=cls.family, manufacturer=MANUFACTURER, model=model.name)
 
     def __init__(self, profile: Profile, zone: tzinfo) -> None:
         super().__init__(profile, zone)

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 
 from .. import quantities as q
-from ..codecs import WORD, Integer, Source, combine, octets, printable, total
+from ..codecs import U16, WORD, Integer, Source, combine, octets, printable, total
 from ..fields import PHASE_PAIRS, PHASES, Field, Kind, Quantity, option_field
 from .models import INT16, Model
 from .register_map import Counters
@@ -16,7 +16,7 @@ IMPORT_BY_TARIFF = q.ENERGY_IMPORT.but(kind=Kind.RESETTABLE)
 MEASUREMENT_MODE = q.setting("measurement_mode", Kind.OPTION)
 MODE = 0x1103
 MODES = {0: "a", 1: "b"}
-IS_IN_MODE_A = WORD(MODE).map(lambda code: code == 0)
+IS_IN_MODE_A = WORD(MODE).equals(0)
 
 PAIRED_TABLE = range(0x0400, 0x0410)
 WIDE_COUNTERS = {
@@ -32,13 +32,13 @@ WIDE_COUNTERS = {
 LETTER_VERSION = combine(
     lambda letter, revision: f"{chr(ord('A') + letter)}.{revision}",
     WORD.whole(0x0302).map(lambda letter: letter if letter < 26 else None),
-    Integer(2, missing=0xFFFF).whole(0x0303),
+    U16.whole(0x0303),
 )
 
 
 def packed_version(address: int) -> Source[str]:
     """Return a version of two nibbles and a byte."""
-    word = Integer(2, missing=0xFFFF).whole(address)
+    word = U16.whole(address)
     return word.map(lambda n: f"{n >> 12}.{n >> 8 & 0xF}.{n & 0xFF}" if n else None)
 
 

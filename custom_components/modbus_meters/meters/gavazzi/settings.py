@@ -7,7 +7,14 @@ import struct
 from ...bus.settings import LineFormat
 from .. import quantities as q
 from ..codecs import WORD, Integer, octets
-from ..controls import Limits, LineControl, Setting, SettingTable, condition
+from ..controls import (
+    Limits,
+    LineControl,
+    Setting,
+    SettingTable,
+    condition,
+    tariff_select,
+)
 from ..errors import InvalidRequestError
 from ..fields import Kind, option_field, tariff_codes
 from ..registers import Registers
@@ -97,12 +104,12 @@ def _ratio(name: str, address: int, other_address: int, codec: Integer) -> Setti
     )
 
 
-TARIFF_SELECT = Setting(
-    option_field(q.TARIFF_SELECT, WORD.whole(TARIFF), tariff_codes(2)),
-    lambda registers, option: registers.write(TARIFF, int(option[1:])),
+TARIFF_SELECT = tariff_select(
+    option_field(q.TARIFF, WORD.whole(TARIFF), tariff_codes(2)),
+    TARIFF,
     requires=(
-        condition("gavazzi_tariff_source", WORD(0x1200).map(lambda code: code == 1)),
-        condition("gavazzi_tariffs_off", WORD(0x1101).map(lambda code: code == 1)),
+        condition("gavazzi_tariff_source", WORD(0x1200).equals(1)),
+        condition("gavazzi_tariffs_off", WORD(0x1101).equals(1)),
     ),
 )
 

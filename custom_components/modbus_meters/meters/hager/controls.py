@@ -4,10 +4,12 @@ from collections.abc import Iterator, Sequence
 
 from ...bus.settings import LineFormat
 from .. import quantities as q
-from ..controls import LineControl, Reset, Setting, command, condition
-from ..fields import PHASES, Field, Kind, Quantity, option_field, tariff_codes
+from ..codecs import U16
+from ..controls import LineControl, Reset, Setting, command, condition, tariff_select
+from ..fields import PHASES, Field, Kind, Quantity
 from ..registers import Registers
-from .models import U16, Model, Wiring
+from .measurements import active_tariff
+from .models import Model, Wiring
 
 RESET = 0xC020
 _LINE_CODES = {
@@ -20,14 +22,10 @@ _LINE_CODES = {
 }
 
 
-def tariff_select(model: Model) -> Setting:
-    """Return the tariff, which is written at one address and read at another."""
-    tariffs = tariff_codes(len(model.tariffs))
-    return Setting(
-        option_field(q.TARIFF_SELECT, U16.whole(0xB0B1), tariffs),
-        lambda registers, option: registers.write(0xB0B4, int(option[1:])),
-        requires=(condition("hager_tariff_source", U16(0xB0B3).map(bool)),),
-    )
+def settings(model: Model) -> Iterator[Setting]:
+    """Yield the tariff, which is written at one address and read at another."""
+    is_ours = condition("hager_tariff_source", U16(0xB0B3).map(bool))
+    yield tariff_select(active_tariff(model), 0xB0B4, requires=(is_ours,))
 
 
 def resets(model: Model, fields: Sequence[Field]) -> Iterator[Reset]:

@@ -7,13 +7,13 @@ from typing import Any
 
 from .. import quantities as q
 from ..alternatives import is_worth_reading, or_else, refined
-from ..codecs import Source, combine
+from ..codecs import U16, U32, Source, combine
 from ..errors import ImplausibleError
 from ..fields import PHASES, Field, Kind, Quantity
 from ..meter import Features
 from ..registers import Registers
 from .measurements import CT_PRIMARY, CT_SECONDARY, secondary
-from .models import U16, U32, Model, Wiring
+from .models import Model, Wiring
 
 OVERFLOW_VALUE = 0xC010
 OVERFLOW_COUNTS = 0xC012
@@ -161,10 +161,10 @@ def _refine(kwh: int, fine: float, overflows: int = 0, size: float = 0) -> float
     """
     earlier = overflows * size
     for base, coarse in ((earlier, kwh), (0, earlier + kwh)):
-        refined = fine + round((coarse - fine) / WH_RANGE) * WH_RANGE
+        exact = fine + round((coarse - fine) / WH_RANGE) * WH_RANGE
         # The overflow value of a transformer model is rounded by a third of a kWh.
-        if abs(refined - coarse) <= AGREEMENT + earlier / SECONDARY_RANGE:
-            return round(base + refined, 3)
+        if abs(exact - coarse) <= AGREEMENT + earlier / SECONDARY_RANGE:
+            return round(base + exact, 3)
     raise ImplausibleError(f"{fine} kWh does not go with {kwh} kWh")
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from datetime import date, timedelta
 
 from .. import quantities as q
-from ..codecs import combine, text
+from ..codecs import S16, S32, U16, U32, combine, text
 from ..fields import (
     PHASE_PAIRS,
     PHASES,
@@ -15,7 +15,7 @@ from ..fields import (
     option_field,
     tariff_codes,
 )
-from .models import S16, S32, U16, U32, Model, Wiring
+from .models import Model, Wiring
 
 TARIFF_INPUT = 0xB0B2
 CT_SECONDARY = 0xC001
@@ -38,11 +38,16 @@ def measurements(model: Model) -> Iterator[Field]:
         yield Field(q.FREQUENCY.but(channel=channel), U16(0xB006, 0.01))
 
 
+def active_tariff(model: Model) -> Field:
+    """Return the tariff, which the meters of a triple share."""
+    return option_field(q.TARIFF, U16.whole(0xB0B1), tariff_codes(len(model.tariffs)))
+
+
 def facts(model: Model, *, has_input: bool) -> Iterator[Field]:
     """Yield the tariff's state, and what seldom or never changes."""
-    tariffs = tariff_codes(len(model.tariffs))
+    tariff = active_tariff(model)
     for channel in PHASES if model.wiring is Wiring.TRIPLE else (None,):
-        yield option_field(q.TARIFF.but(channel=channel), U16.whole(0xB0B1), tariffs)
+        yield Field(tariff.quantity.but(channel=channel), tariff.source)
     if has_input:
         at_input = q.diagnostic("tariff_input", Kind.OPTION, pace=Pace.ENERGY)
         yield option_field(at_input, U16.whole(TARIFF_INPUT), tariff_codes(2))

@@ -8,16 +8,14 @@ from ...bus.planner import ReadRules
 from ...bus.scheduler import Pacing
 from ...bus.settings import LineFormat
 from .. import quantities as q
-from ..codecs import Source, Span, octets, text
+from ..codecs import U16, Source, Span, octets, text
 from ..errors import UnsupportedModelError
 from ..fields import PHASES
-from ..meter import Features, Identity, Meter, Profile, read_serial
+from ..meter import KW_PER_AMPERE, Features, Identity, Meter, Profile, read_serial
 from ..registers import Registers, is_blank
 from . import controls, counters, measurements
-from .models import MODELS, U16, Wiring
+from .models import MODELS, Wiring
 
-MANUFACTURER = "Hager"
-KW_PER_AMPERE = 0.276
 CT_OVERLOAD = 1.2
 # By start and length. No read may cross from one into the next.
 TABLES = {
@@ -52,6 +50,7 @@ class Hager(Meter):
     """An ECR with screw terminals, or an ECA with an RJ45 socket."""
 
     family = "hager"
+    manufacturer = "Hager"
     pacing = Pacing(timeout=0.8, answer_time=0.04)
     factory_lines = (LineFormat(baudrate=19200, parity="E"),)
     mark = Span.of_words(0x1000, 3)
@@ -69,11 +68,9 @@ class Hager(Meter):
             return None
         reference = await registers.get(text(0x1010, 16)) or "?"
         if reference not in MODELS:
-            raise UnsupportedModelError(MANUFACTURER, reference)
-        return Identity(
-            family=cls.family,
-            manufacturer=MANUFACTURER,
-            model=reference,
+            raise UnsupportedModelError(cls.manufacturer, reference)
+        return cls.identity_of(
+            reference,
             firmware=await registers.find(_version(0x1020)),
             serial_number=await read_serial(registers, cls.serial_numbers),
             hardware=await registers.find(_version(0x1062)),
@@ -94,7 +91,7 @@ class Hager(Meter):
     def assumed_profiles(cls) -> Mapping[str, Profile]:
         return {
             name: Profile(
-                Identity(family=cls.family, manufacturer=MANUFACTURER, model=name),
+                cls.identity_of(name),
                 {
                     **dict.fromkeys(("overflow_counts", "arn", "tariff_input"), False),
                     "overflow": model.overflow,
@@ -113,7 +110,7 @@ class Hager(Meter):
             *counters.counters(model, profile.features),
             *measurements.facts(model, has_input=profile.features["tariff_input"]),
         ]
-        self.settings = (controls.tariff_select(model),)
+        self.settings = tuple(controls.settings(model))
         self.resets = tuple(controls.resets(model, self.readings))
         self.write_address = controls.write_address
         self.line_control = controls.LINE_CONTROL

@@ -1,14 +1,7 @@
-"""The commercial references, and how the meters store numbers."""
+"""The commercial references, and what each of them measures."""
 
 from dataclasses import dataclass
 from enum import Enum, auto
-
-from ..codecs import Integer
-
-U16 = Integer(2, missing=0xFFFF)
-S16 = Integer(2, signed=True, missing=0x7FFF)
-U32 = Integer(4, missing=0xFFFFFFFF)
-S32 = Integer(4, signed=True, missing=0x7FFFFFFF)
 
 
 class Wiring(Enum):

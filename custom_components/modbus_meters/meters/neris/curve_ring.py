@@ -133,7 +133,7 @@ class Ring:
         data = b""
         for start, length in ((place, first), (0, words - first)):
             if length:
-                span = Span(self.pointer + 1 + start, length, 2 * length)
+                span = Span.of_words(self.pointer + 1 + start, length)
                 try:
                     data += await registers.read(span)
                 except RefusedError:

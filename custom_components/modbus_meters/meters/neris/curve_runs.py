@@ -12,8 +12,8 @@ from itertools import pairwise
 import time
 from typing import NamedTuple
 
-from ..history.source import HOUR
 from ..history.stamps import LONGEST_OUTAGE, moments, utc_offset
+from ..times import HOUR
 from .curve_ring import Event, Record, Ring, Walk
 
 MOST_DRIFT = 900

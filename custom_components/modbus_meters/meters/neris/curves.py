@@ -16,7 +16,6 @@ from ..fields import Quantity
 from ..history import Entry, History, Track
 from ..history.source import (
     CLOCK_TOLERANCE,
-    HOUR,
     INVALID_TIME,
     INVALID_VALUE,
     ClockError,
@@ -28,6 +27,7 @@ from ..history.source import (
 from ..history.stamps import utc_offset
 from ..meter import Meter
 from ..registers import Registers
+from ..times import HOUR
 from .controls import shown_time
 from .curve_choices import CURVES, SELECTION, Curve, selected_id
 from .curve_proof import Sighting, agrees_with_average, agrees_with_counter

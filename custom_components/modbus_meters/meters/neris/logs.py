@@ -5,11 +5,10 @@ from datetime import UTC, datetime, tzinfo
 import struct
 
 from .. import quantities as q
-from ..codecs import Source, combine, octets
-from ..fields import PHASES, Field, Kind, LogEntry, Pace, Quantity
+from ..codecs import U32, Source, combine, octets
+from ..fields import LAST_UNSET_YEAR, PHASES, Field, Kind, LogEntry, Pace, Quantity
 from ..registers import is_blank
 from .models import TARIFFS
-from .readings import U32
 
 EVENTS = (
     "overvoltage",
@@ -24,8 +23,6 @@ EVENTS = (
     "program_error",
     "data_error",
 )
-FACTORY_YEAR = 2000
-"""Where a clock that has stopped starts again."""
 PEAKS = 0x0400
 PEAK_MONTHS = 15
 PEAK_SERIES = tuple(
@@ -69,7 +66,7 @@ def latest_peaks(zone: tzinfo) -> Iterator[Field]:
 
     def known_time(stamp: int) -> datetime | None:
         shown = _shown(stamp, zone)
-        return shown if shown.year > FACTORY_YEAR else None
+        return shown if shown.year > LAST_UNSET_YEAR else None
 
     for index, (power, time) in enumerate(PEAK_SERIES):
         at = PEAKS + 4 * (PEAK_MONTHS * index + PEAK_MONTHS - 1)

@@ -27,10 +27,9 @@ from .curve_choices import SELECTION, curve_settings
 from .curves import LoadCurves
 from .models import GROUPS, MAKER, MODELS, SCHEDULE
 
-MANUFACTURER = "NERIS"
 SERIES = "DVH5x"
 MAKER_MARK = b"\0ACA"
-KW_PER_AMPERE = 3 * 0.288
+KW_PER_RATED_AMPERE = 3 * 0.288
 HIGHEST_PRIMARY = 4500
 
 
@@ -46,6 +45,7 @@ class Neris(Meter):
     """A three-phase NERIS sub-meter."""
 
     family = "neris"
+    manufacturer = "NERIS"
     pacing = Pacing(timeout=0.6, answer_time=0.03)
     factory_lines = (LineFormat(baudrate=19200),)
     mark = MAKER.spans[0]
@@ -68,10 +68,8 @@ class Neris(Meter):
         # The code gives only the name, since probing finds what the meter has.
         code = await registers.find(WORD.whole(0x0042))
         unlisted = SERIES if code is None else f"{SERIES} (0x{code:04X})"
-        return Identity(
-            family=cls.family,
-            manufacturer=MANUFACTURER,
-            model=MODELS.get(code or 0, unlisted),
+        return cls.identity_of(
+            MODELS.get(code or 0, unlisted),
             serial_number=await read_serial(registers, cls.serial_numbers),
             firmware=await registers.find(octets(0x0008, 2).map(_version)),
         )
@@ -103,7 +101,7 @@ class Neris(Meter):
     @override
     def assumed_profiles(cls) -> Mapping[str, Profile]:
         # No table depends on the model, so one name stands for them all.
-        identity = Identity(family=cls.family, manufacturer=MANUFACTURER, model=SERIES)
+        identity = cls.identity_of(SERIES)
         groups = [group.start for group in GROUPS]
         extent = asdict(survey.Extent(groups, [], SHORTEST_READ_LIMIT))
         features = {**extent, "transformers": False, "clock": False}
@@ -136,7 +134,7 @@ class Neris(Meter):
         self.resets = tuple(controls.resets(self.readings, self._has))
         rating = _rating(transformers=features["transformers"])
         known = self._has(Field(MAX_POWER, rating))
-        self.max_power = rating if known else KW_PER_AMPERE * HIGHEST_PRIMARY
+        self.max_power = rating if known else KW_PER_RATED_AMPERE * HIGHEST_PRIMARY
 
     def _describe_clock(self) -> None:
         clock = controls.clock(self.zone)
@@ -169,7 +167,7 @@ def _readings(zone: tzinfo, *, clock: bool) -> Iterator[Field]:
 
 def _rating(*, transformers: bool) -> Source[float]:
     """Return the kW that flow at the highest current and voltage."""
-    rating = WORD.whole(0x0014).map(lambda word: KW_PER_AMPERE * (word & 0xFF))
+    rating = WORD.whole(0x0014).map(lambda word: KW_PER_RATED_AMPERE * (word & 0xFF))
     if not transformers:
         return rating
     return combine(

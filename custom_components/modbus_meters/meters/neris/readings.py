@@ -6,7 +6,18 @@ from operator import itemgetter
 
 from .. import quantities as q
 from ..alternatives import either
-from ..codecs import WORD, Integer, Source, combine, difference, scaled, total
+from ..codecs import (
+    S16,
+    U16,
+    U32,
+    WORD,
+    Integer,
+    Source,
+    combine,
+    difference,
+    scaled,
+    total,
+)
 from ..fields import (
     PHASE_PAIRS,
     PHASES,
@@ -20,10 +31,7 @@ from ..fields import (
 from .models import TARIFFS
 
 # The document names no marker, but all bits set is outside each row's range.
-U16 = Integer(2, missing=2**16 - 1)
-U32 = Integer(4, missing=2**32 - 1)
 U48 = Integer(6, missing=2**48 - 1)
-S16 = Integer(2, signed=True)
 
 POWER_FACTOR_EXTREMES = 0x031C
 INDEX_RANGE = (1e8,)
@@ -42,8 +50,8 @@ INDEXES = (
     q.ENERGY_IMPORT,
     q.ENERGY_EXPORT,
     *q.REACTIVE_ENERGY_QUADRANTS,
-    q.counter("apparent_energy_import", "kVAh"),
-    q.counter("apparent_energy_export", "kVAh"),
+    q.APPARENT_ENERGY_IMPORT,
+    q.APPARENT_ENERGY_EXPORT,
 )
 MONTHLY = tuple(
     q.counter(f"{quantity.name}_month", "kWh", Kind.RESETTABLE)

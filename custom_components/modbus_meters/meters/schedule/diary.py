@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from zlib import crc32
 from zoneinfo import ZoneInfo
 
-from ..history.source import HOUR
+from ..times import HOUR
 from .model import DAY, WEEK, Day, agreed, runs
 from .timeline import Outlook, Rule, midnight
 

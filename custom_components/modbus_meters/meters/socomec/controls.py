@@ -9,7 +9,7 @@ import struct
 from ...bus.errors import NoReplyError, RefusedError
 from .. import quantities as q
 from ..codecs import WORD, octets, wall_time
-from ..controls import Clock, Reset, Setting, Write, clock_drift, command
+from ..controls import Clock, Reset, Setting, Write, clock_drift, command, tariff_select
 from ..errors import InvalidRequestError, MeterError
 from ..fields import Field
 from ..meter import having
@@ -27,13 +27,10 @@ STORE, RESTART = 0xA1, 0xB2
 _ADDRESS = WORD.whole(ADDRESS)
 
 
-def tariff_select(tariff: Field) -> Setting:
-    """Return the tariff, which is written at one address and read at another."""
-    return Setting(
-        Field(q.TARIFF_SELECT.but(options=tariff.quantity.options), tariff.source),
-        lambda registers, option: registers.write(0x9E21, int(option[1:])),
-        failure="socomec_tariff_source",
-    )
+def settings(fields: Iterable[Field]) -> Iterator[Setting]:
+    """Yield the tariff, which is written at one address and read at another."""
+    for tariff in having(fields, q.TARIFF):
+        yield tariff_select(tariff, 0x9E21, failure="socomec_tariff_source")
 
 
 def resets(fields: Sequence[Field], *, selective: bool) -> Iterator[Reset]:

@@ -11,15 +11,14 @@ from ...bus.scheduler import Pacing
 from ...bus.settings import LineFormat
 from .. import quantities as q
 from ..alternatives import refined
-from ..codecs import Span, octets, text
+from ..codecs import U16, Span, octets, text
 from ..errors import UnsupportedModelError
 from ..fields import COUNTER_KINDS, Field, Kind
-from ..meter import Features, Identity, Meter, Profile, having, read_serial
+from ..meter import Features, Identity, Meter, Profile, read_serial
 from ..registers import Registers
 from . import controls, probing, readings
-from .tables import ADDRESS, TABLES, U16
+from .tables import ADDRESS, TABLES
 
-MANUFACTURER = "Socomec"
 MODEL_NAME = re.compile(r"(?:countis[\W_]*)?(e[\W_]?[0-4]\d)(?!\d)", re.IGNORECASE)
 MAX_POWERS = {0: 11, 1: 22, 2: 66, 3: 83, 4: 6000}
 """The kW of each series. The E0x and E1x have one phase, the E4x transformers."""
@@ -31,6 +30,7 @@ class Socomec(Meter):
     """A Countis of the series E0x to E4x."""
 
     family = "socomec"
+    manufacturer = "Socomec"
     pacing = Pacing(timeout=0.8, answer_time=0.04)
     factory_lines = (LineFormat(baudrate=38400), LineFormat(baudrate=9600))
     factory_unit_id = 5
@@ -51,10 +51,8 @@ class Socomec(Meter):
         model = await _read_model(registers)
         version = await registers.find(U16.whole(0xC357))
         levels = await registers.find(octets(0xC362, 4))
-        return Identity(
-            family=cls.family,
-            manufacturer=MANUFACTURER,
-            model=model,
+        return cls.identity_of(
+            model,
             serial_number=await read_serial(registers, cls.serial_numbers),
             firmware=None if version is None else f"{version / 100:.2f}",
             hardware=_product_version(levels),
@@ -87,9 +85,7 @@ class Socomec(Meter):
     def assumed_profiles(cls) -> Mapping[str, Profile]:
         profiles, tariffs = {}, probing.DOCUMENTED_TARIFFS
         for name in (f"Countis E{n}{kind}" for n in MAX_POWERS for kind in "3478"):
-            identity = Identity(
-                family=cls.family, manufacturer=MANUFACTURER, model=name
-            )
+            identity = cls.identity_of(name)
             rows = sorted(set(map(_address, _rows(identity, tariffs, None))))
             features = {"tariffs": tariffs, "overflow": None, "rows": rows}
             profiles[name] = Profile(
@@ -106,7 +102,7 @@ class Socomec(Meter):
         keys = {row.quantity.key for row in rows}
         self.readings = [self._past_overflows(row, keys) for row in rows]
         self.max_power = MAX_POWERS[_series(identity)]
-        self.settings = [controls.tariff_select(row) for row in having(rows, q.TARIFF)]
+        self.settings = tuple(controls.settings(rows))
         self.resets = tuple(
             controls.resets(self.readings, selective=_series(identity) > 0)
         )
@@ -137,7 +133,7 @@ async def _read_model(registers: Registers) -> str:
     if known:
         return f"Countis E{known[1][-2:]}"
     name = extended or product or str(await registers.find(U16(0xC355)))
-    raise UnsupportedModelError(MANUFACTURER, name)
+    raise UnsupportedModelError(Socomec.manufacturer, name)
 
 
 def _product_version(levels: bytes | None) -> str | None:

@@ -5,13 +5,13 @@ from typing import Any
 
 from ...bus.planner import MAX_READ_COUNT
 from .. import quantities as q
-from ..codecs import Raw, Span
+from ..codecs import U16, Raw, Span
 from ..fields import Field
 from ..meter import first_of_each
 from ..probing import read_table
 from ..registers import SHORTEST_READ_LIMIT, Registers, is_blank
 from .readings import TARIFF_ADDRESSES, TIME_SERVER
-from .tables import TABLES, U16
+from .tables import TABLES
 
 TARIFF_COUNTS = (0xC6A0, 0xC800)
 DOCUMENTED_TARIFFS = 2

@@ -6,7 +6,7 @@ from ipaddress import IPv4Address
 
 from .. import quantities as q
 from ..alternatives import or_else
-from ..codecs import Coarse, Source, combine, octets, text, total
+from ..codecs import S32, U16, U32, Coarse, Source, combine, octets, text, total
 from ..fields import (
     PHASE_PAIRS,
     PHASES,
@@ -15,7 +15,7 @@ from ..fields import (
     option_field,
     tariff_codes,
 )
-from .tables import OVERFLOW, S32, U16, U32
+from .tables import OVERFLOW
 
 TARIFF_ADDRESSES = (0xC6A1, 0xC801, 0x6700)
 RESIDUAL_STEP = 0.0001

@@ -1,10 +1,4 @@
-"""The tables that a Countis may have, and how it stores numbers."""
-
-from ..codecs import Integer
-
-U16 = Integer(2, missing=0xFFFF)
-U32 = Integer(4, missing=0xFFFFFFFF)
-S32 = Integer(4, signed=True, missing=0x7FFFFFFF)
+"""The tables that a Countis may have."""
 
 OVERFLOW = 0x9000
 ADDRESS = 0x7300

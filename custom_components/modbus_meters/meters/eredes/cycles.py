@@ -16,7 +16,7 @@ from ..controls import clock_drift
 from ..cycles.maps import Cycles, NameHint, TariffMap
 from ..fields import Field
 from ..schedule.calendar import TARIFF_NEXT
-from ..schedule.model import DAY, SATURDAY, Day
+from ..schedule.model import DAY_MINUTES, SATURDAY, Day
 from . import layout
 from .readings import TARIFF_NAMES
 from .values import clock, value
@@ -35,7 +35,7 @@ LAST_CHANGE = datetime(2028, 1, 1, tzinfo=LISBON).timestamp()
 
 def _day(*, cheias: str = "", ponta: str = "") -> Day:
     """Lay ponta over cheias, and both over vazio."""
-    day = bytearray([VAZIO]) * DAY
+    day = bytearray([VAZIO]) * DAY_MINUTES
     for tariff, hours in ((CHEIAS, cheias), (PONTA, ponta)):
         for period in hours.split():
             start, end = (60 * int(at[:2]) + int(at[3:]) for at in period.split("-"))

@@ -11,13 +11,12 @@ from collections.abc import (
 )
 from contextlib import asynccontextmanager, suppress
 from datetime import date, datetime
-from functools import cached_property, partial
+from functools import partial
 from typing import NamedTuple, override
 
 from ...bus.errors import BusError, GarbledReplyError, RefusedError
 from ...bus.planner import ReadRules
 from ..codecs import WORD, Source, combine
-from ..fields import Field, Kind, Pace, Quantity
 from ..readback import CHECK_DELAY, outlast_cache
 from ..registers import Registers
 from ..schedule.calendar import TariffCalendar, UnreadableCalendarError
@@ -28,7 +27,7 @@ from . import calendar_tables as codec
 from .calendar_layout import YEAR_COUNT, Em341Outlook, Layout, Period, by_year, lay_out
 from .calendar_tables import DayType, Words
 from .em341 import DAY_TYPE, WALL_TIME
-from .settings import unpack_words
+from .words import unpack_words
 
 TARIFFS_ENABLED = 0x1101
 DAY_TYPES = range(0x6000, 0x6003)
@@ -68,21 +67,11 @@ class Em341Calendar(TariffCalendar):
     """Tables that apply once written whole, and holidays that show a year at a time."""
 
     def __init__(self, rules: ReadRules, absent: Container[int]) -> None:
-        super().__init__(rules)
-        self._absent = absent
+        is_on = WORD.whole(TARIFFS_ENABLED).equals(1)
+        super().__init__(rules, None if TARIFFS_ENABLED in absent else is_on)
         self._learnt: _Learnt | None = None
         self._selection: int | None = None
         """The year to select again. It outlasts an action that was cut off."""
-
-    @cached_property
-    @override
-    def in_force(self) -> Field | None:
-        if TARIFFS_ENABLED in self._absent:
-            return None
-        return Field(
-            Quantity("calendar_in_force", Kind.FLAG, pace=Pace.ENERGY),
-            WORD.whole(TARIFFS_ENABLED).equals(1),
-        )
 
     @override
     def outlook(self, tables: _Polled) -> Em341Outlook:

@@ -10,7 +10,7 @@ from typing import NamedTuple, Self
 from ..errors import InvalidRequestError
 from ..schedule.model import (
     ALL_YEAR,
-    DAY,
+    DAY_MINUTES,
     EVE,
     HOLIDAY,
     ONE_DAY,
@@ -114,7 +114,7 @@ class Em341Outlook:
         }
         if len(possible) > 1:
             return UNKNOWN_DAY
-        return possible.pop() if possible else bytes(DAY)
+        return possible.pop() if possible else bytes(DAY_MINUTES)
 
     def _possible_types(self, day: date) -> set[DayType]:
         if self.told and self.told[0] == day:

@@ -11,7 +11,7 @@ from itertools import batched
 
 from ..errors import InvalidRequestError
 from ..schedule.model import (
-    DAY,
+    DAY_MINUTES,
     ONE_DAY,
     TARIFFS,
     WEEK,
@@ -80,9 +80,13 @@ def decode_slots(words: Words) -> Day | None:
         if not all(time < 2400 and time % 100 < 60 for time in (start, stop)):
             return None
         first = _minutes(start)
-        length = DAY - first if stop == _END_OF_DAY else (_minutes(stop) - first) % DAY
+        length = (
+            DAY_MINUTES - first
+            if stop == _END_OF_DAY
+            else (_minutes(stop) - first) % DAY_MINUTES
+        )
         slots.append(Run(first, length, code + 1))
-    return paint(DAY, slots)
+    return paint(DAY_MINUTES, slots)
 
 
 def encode_slots(day: Day, label: str) -> Words:
@@ -97,9 +101,11 @@ def encode_slots(day: Day, label: str) -> Words:
         )
     words: list[int] = []
     for slot in slots:
-        if slot.stop % DAY == DAY - 1:
+        if slot.stop % DAY_MINUTES == DAY_MINUTES - 1:
             raise InvalidRequestError("gavazzi_last_minute", day=label)
-        stop = _END_OF_DAY if slot.stop == DAY else _hhmm(slot.stop % DAY)
+        stop = (
+            _END_OF_DAY if slot.stop == DAY_MINUTES else _hhmm(slot.stop % DAY_MINUTES)
+        )
         words += (_hhmm(slot.start), stop, slot.value - 1)
     return [*words, *_UNUSED_SLOT * (SLOTS - len(slots))]
 

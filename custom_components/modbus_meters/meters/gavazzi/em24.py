@@ -10,7 +10,7 @@ from ..fields import Field, option_field, tariff_codes
 from . import readings as r
 from .models import INT16, Model
 from .register_map import RegisterMap
-from .settings import write_words
+from .words import write_words
 
 SYSTEMS = (
     "three_phase_neutral",

@@ -15,7 +15,7 @@ from ..fields import (
     option_field,
     tariff_codes,
 )
-from . import readings as r, settings
+from . import em300_settings as settings, readings as r
 from .models import INT16, Model
 from .register_map import Counters, RegisterMap
 

@@ -5,7 +5,6 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import datetime, tzinfo
 from functools import partial
-import struct
 
 from ...bus.errors import NoReplyError
 from .. import quantities as q
@@ -15,11 +14,13 @@ from ..errors import InvalidRequestError
 from ..fields import PHASE_PAIRS, PHASES, Field, Kind, Pace, Quantity, option_field
 from ..readback import read_surely
 from ..registers import Registers
+from ..schedule.model import SEASON_NAMES
+from .em300_settings import PULSE_WIDTHS
 from .readings import LINE_VOLTAGE_MEAN, VOLTAGE_MEAN
-from .settings import PULSE_WIDTHS, unpack_words, write_words
+from .words import SETTINGS, unpack_words
 
 TABLES = (range(0x6500, 0x6506), range(0x6507, 0x650C), range(0x6510, 0x6520))
-WALL_TIME = octets(0x6500, 12).map(lambda data: wall_time(*struct.unpack(">6H", data)))
+WALL_TIME = octets(0x6500, 12).map(lambda data: wall_time(*unpack_words(data)))
 DAY_TYPE = WORD.whole(0x650A)
 
 _GROUP_ATTEMPTS = 3
@@ -56,7 +57,7 @@ def status() -> Iterator[Field]:
             {1: "raised", 0: "cleared"},
         )
         yield Field(_state("output_closed", Kind.FLAG).of(i + 1), bit(bits, 2 * i + 1))
-    seasons = dict(enumerate(("spring", "summer", "autumn", "winter")))
+    seasons = dict(enumerate(SEASON_NAMES))
     yield option_field(_state("season"), WORD.whole(0x6509), seasons)
     day_types = {1: "working_day", 2: "holiday", 3: "holiday_eve"}
     yield option_field(_state("day_type"), DAY_TYPE, day_types)
@@ -66,7 +67,7 @@ def status() -> Iterator[Field]:
 
 def settings() -> Iterator[Setting]:
     """Yield the settings of the clock, the outputs and the alarms."""
-    yield SettingTable(write_words).toggle("daylight_saving", 0x6507)
+    yield SETTINGS.toggle("daylight_saving", 0x6507)
     watched = dict(enumerate(quantity.key for quantity in _ALARM_QUANTITIES))
     for i, n in enumerate((1, 2)):
         functions = {0: "import", 1: "export", 2: f"import_l{n}", 3: "alarm"}

@@ -2,12 +2,12 @@
 
 from .. import quantities as q
 from ..codecs import WORD
-from ..controls import SettingTable, condition, tariff_select
+from ..controls import condition, tariff_select
 from ..fields import Field, option_field, tariff_codes
 from . import readings as r
 from .models import INT16, Model
 from .register_map import RegisterMap
-from .settings import write_words
+from .words import SETTINGS
 
 SYSTEMS = ("three_phase_neutral", "three_phase", "two_phase")
 EXPORT_HOURS = q.HOUR_COUNTER.but(name="hour_counter_export")
@@ -21,7 +21,7 @@ TARIFF_SELECT = tariff_select(
         condition("gavazzi_tariff_input", WORD(0x1200).map(bool)),
     ),
 )
-MODE = SettingTable(write_words).choice(r.MEASUREMENT_MODE, r.MODE, r.MODES | {2: "c"})
+MODE = SETTINGS.choice(r.MEASUREMENT_MODE, r.MODE, r.MODES | {2: "c"})
 
 
 def register_map(model: Model) -> RegisterMap:

@@ -27,7 +27,7 @@ from ..meter import (
 )
 from ..probing import find_read_limit, read_table
 from ..registers import Registers
-from . import em341, settings
+from . import em300_settings, em341
 from .calendar import Em341Calendar
 from .logger import LOGGER_CONTENT, Em341Logger
 from .models import BY_NAME, CODE, MODELS, REFUSED, Model, Series
@@ -142,12 +142,8 @@ class Gavazzi(Meter):
             *known.counter_fields(features),
             *known.optional_readings,
         ]
-        offered = list(known.settings)
-        if model.has_calendar:
-            fields += em341.status()
-            offered += (*em341.settings(), LOGGER_CONTENT)
         self.readings = first_of_each(filter(self._has, fields))
-        self.settings = [setting for setting in offered if self._has(setting.field)]
+        self.settings = [s for s in known.settings if self._has(s.field)]
         self.serial_numbers = (known.serial_number,)
         self.pacing = replace(self.pacing, pause=known.pause)
         self.rules = self._rules(known)
@@ -158,12 +154,9 @@ class Gavazzi(Meter):
         if known.reset_partial:
             self._describe_reset(known.reset_partial, known.resets_tariffs_too)
         if model.series is Series.EM300:
-            self._describe_actions(model)
+            self._describe_em300_actions(model)
         if model.has_calendar:
-            self.clock = em341.clock(zone)
-            self.everyday_keys |= {q.ENERGY_IMPORT.tariff(n).key for n in (3, 4)}
-            self.calendar = Em341Calendar(self.rules, self._absent)
-            self.history = Em341Logger(self)
+            self._describe_em341()
 
     def _has(self, field: Field) -> bool:
         return all(span.address not in self._absent for span in field.source.spans)
@@ -202,12 +195,12 @@ class Gavazzi(Meter):
         if cleared:
             self.resets = (Reset(button, (command(address, 1),), cleared),)
 
-    def _describe_actions(self, model: Model) -> None:
+    def _describe_em300_actions(self, model: Model) -> None:
         """Offer the writes that destroy data or cut the connection."""
-        self.write_address = settings.write_address
-        self.line_control = settings.LINE_CONTROL
-        if self._has(settings.MEASURING_SYSTEM.field):
-            self.measuring_system = settings.MEASURING_SYSTEM
+        self.write_address = em300_settings.write_address
+        self.line_control = em300_settings.LINE_CONTROL
+        if self._has(em300_settings.MEASURING_SYSTEM.field):
+            self.measuring_system = em300_settings.MEASURING_SYSTEM
         totals = having(self._energies, q.ENERGY_IMPORT, q.ENERGY_EXPORT)
         cleared = tuple(f for f in totals if not f.quantity.scope)
         self.reset_totals = Reset(
@@ -223,6 +216,14 @@ class Gavazzi(Meter):
                 (command(0x4002, 1),),
                 having(self.readings, q.HOUR_COUNTER),
             )
+
+    def _describe_em341(self) -> None:
+        self.readings = [*self.readings, *em341.status()]
+        self.settings = [*self.settings, *em341.settings(), LOGGER_CONTENT]
+        self.everyday_keys |= {q.ENERGY_IMPORT.tariff(n).key for n in (3, 4)}
+        self.clock = em341.clock(self.zone)
+        self.calendar = Em341Calendar(self.rules, self._absent)
+        self.history = Em341Logger(self)
 
 
 def _model(identity: Identity) -> Model:

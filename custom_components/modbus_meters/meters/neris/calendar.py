@@ -4,18 +4,18 @@ from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
-from functools import cached_property, partial
+from functools import partial
 from itertools import chain
 from typing import override
 
+from ...bus.planner import ReadRules
 from ..codecs import WORD, Source, printable
 from ..errors import InvalidRequestError
-from ..fields import Field, Kind, Pace, Quantity
 from ..registers import Registers
 from ..schedule.calendar import TariffCalendar, UnreadableCalendarError
 from ..schedule.editor import Editor, Part
 from ..schedule.model import (
-    DAY,
+    DAY_MINUTES,
     DISPUTED,
     Day,
     Holiday,
@@ -24,15 +24,20 @@ from ..schedule.model import (
     paint,
     settled,
 )
-from . import calendar_rows as rows
 from .calendar_rows import (
     NAME_LENGTH,
     UNUSED_HOLIDAY,
     UNUSED_RANGE,
+    WEEK_MINUTES,
     Weekdays,
+    decode_holiday,
+    decode_range,
+    encode_holidays,
+    encode_week,
     is_active,
     shows_bits,
     split,
+    week_of,
 )
 from .models import HOLIDAY_NAMES, HOLIDAYS, SCHEDULE
 from .settings import AUTO, TARIFF, installer_right
@@ -47,7 +52,7 @@ class _Outlook:
 
     def tariffs_on(self, day: date) -> Day:
         if day in self.holidays:
-            return bytes([self.holidays[day]]) * DAY
+            return bytes([self.holidays[day]]) * DAY_MINUTES
         return self.week[day.weekday()]
 
 
@@ -56,15 +61,9 @@ class NerisCalendar(TariffCalendar):
 
     suspects = installer_right(1)
 
-    @cached_property
-    @override
-    def in_force(self) -> Field | None:
-        if not self._has(TARIFF):
-            return None
-        return Field(
-            Quantity("calendar_in_force", Kind.FLAG, pace=Pace.ENERGY),
-            WORD.whole(TARIFF).map(lambda command: command == AUTO),
-        )
+    def __init__(self, rules: ReadRules) -> None:
+        is_auto = WORD.whole(TARIFF).equals(AUTO)
+        super().__init__(rules, is_auto if rules.allow(TARIFF, TARIFF + 1) else None)
 
     @override
     def outlook(self, tables: bytes) -> _Outlook:
@@ -73,12 +72,12 @@ class NerisCalendar(TariffCalendar):
         for day, tariff in _holidays(tables[schedule_size:]).values():
             if holidays.setdefault(day, tariff) != tariff:
                 holidays[day] = DISPUTED
-        return _Outlook(split(_week(tables[:schedule_size]), DAY), holidays)
+        return _Outlook(split(_week(tables[:schedule_size]), DAY_MINUTES), holidays)
 
     @override
     async def read_schedule(self, registers: Registers) -> Schedule:
         week = settled(_week(await self._read(registers, SCHEDULE)))
-        return (Season(dict(enumerate(split(week, DAY)))),)
+        return (Season(dict(enumerate(split(week, DAY_MINUTES)))),)
 
     @override
     async def read_holidays(self, registers: Registers) -> list[Holiday]:
@@ -97,7 +96,7 @@ class NerisCalendar(TariffCalendar):
 
     @override
     async def _edit_schedule(self, editor: Editor, schedule: Schedule) -> None:
-        week = rows.week_of(schedule)
+        week = week_of(schedule)
         table = await self._read(editor.registers, SCHEDULE)
         with suppress(UnreadableCalendarError):
             if _week(table) == week:
@@ -105,7 +104,7 @@ class NerisCalendar(TariffCalendar):
         present = split(table, len(UNUSED_RANGE))
         weekdays = Weekdays.of(present)
         unused = weekdays.unused_range
-        wanted = _arrange(present, rows.encode_week(week, weekdays), unused)
+        wanted = _arrange(present, encode_week(week, weekdays), unused)
         if Weekdays.of(wanted) is not weekdays:
             wanted[[*map(is_active, wanted)].index(False)] = unused
         # The evidence for bits is written before any is overwritten.
@@ -119,7 +118,7 @@ class NerisCalendar(TariffCalendar):
     @override
     async def _edit_holidays(self, editor: Editor, holidays: Sequence[Holiday]) -> None:
         self._require_holidays()
-        names = rows.encode_holidays(holidays)
+        names = encode_holidays(holidays)
         named = next((holiday for holiday in holidays if holiday.name), None)
         if named and not self._has(HOLIDAY_NAMES.start):
             raise InvalidRequestError("calendar_no_names", date=named.first)
@@ -176,15 +175,15 @@ class NerisCalendar(TariffCalendar):
             raise InvalidRequestError("not_supported")
 
     def _has(self, address: int) -> bool:
-        return any(address in table for table in self._rules.tables)
+        return self._rules.allow(address, address + 1)
 
 
 def _week(table: bytes) -> bytes:
     ranges = split(table, len(UNUSED_RANGE))
-    decode = partial(rows.decode_range, weekdays=Weekdays.of(ranges))
+    decode = partial(decode_range, weekdays=Weekdays.of(ranges))
     try:
         active = chain.from_iterable(map(decode, filter(is_active, ranges)))
-        return paint(rows.WEEK_MINUTES, active)
+        return paint(WEEK_MINUTES, active)
     except ValueError as error:
         raise UnreadableCalendarError from error
 
@@ -192,7 +191,7 @@ def _week(table: bytes) -> bytes:
 def _holidays(table: bytes) -> dict[int, tuple[date, int]]:
     try:
         return {
-            index: rows.decode_holiday(row)
+            index: decode_holiday(row)
             for index, row in enumerate(split(table, len(UNUSED_HOLIDAY)))
             if is_active(row)
         }

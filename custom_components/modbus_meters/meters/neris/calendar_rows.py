@@ -9,7 +9,7 @@ import struct
 from ..codecs import from_bcd, to_bcd
 from ..errors import InvalidRequestError
 from ..schedule.model import (
-    DAY,
+    DAY_MINUTES,
     SUNDAY,
     TARIFFS,
     WEEK,
@@ -23,7 +23,7 @@ from ..schedule.model import (
 RANGE_COUNT = 28
 HOLIDAY_COUNT = 160
 NAME_LENGTH = 20
-WEEK_MINUTES = 7 * DAY
+WEEK_MINUTES = 7 * DAY_MINUTES
 LONGEST_DURATION = 99 * 60 + 59
 
 _RANGE = struct.Struct(">BBHHH")
@@ -89,9 +89,12 @@ def decode_range(row: bytes, weekdays: Weekdays) -> list[Run]:
     """Return a range in minutes of the week for each day, or raise `ValueError`."""
     _, tariff, start, duration, days = _RANGE.unpack(row)
     start, duration = _minutes(start), _minutes(duration)
-    if tariff not in TARIFFS or start >= DAY:
+    if tariff not in TARIFFS or start >= DAY_MINUTES:
         raise ValueError(row)
-    return [Run(day * DAY + start, duration, tariff) for day in weekdays.decode(days)]
+    return [
+        Run(day * DAY_MINUTES + start, duration, tariff)
+        for day in weekdays.decode(days)
+    ]
 
 
 def decode_holiday(row: bytes) -> tuple[date, int]:
@@ -119,12 +122,12 @@ def encode_week(week: bytes, weekdays: Weekdays) -> list[bytes]:
     several days, so each is only relied on when the rows would not suffice otherwise.
     """
     within_days = [
-        run._replace(start=day * DAY + run.start)
-        for day, minutes in enumerate(split(week, DAY))
+        run._replace(start=day * DAY_MINUTES + run.start)
+        for day, minutes in enumerate(split(week, DAY_MINUTES))
         for run in runs(minutes)
     ]
     whole = ring_runs(week)
-    cuts = (within_days, [*_cut(whole, DAY)], [*_cut(whole, LONGEST_DURATION)])
+    cuts = (within_days, [*_cut(whole, DAY_MINUTES)], [*_cut(whole, LONGEST_DURATION)])
     choices = [[_encode_range(run, weekdays) for run in ranges] for ranges in cuts]
     if weekdays is Weekdays.BITS:
         choices += [_join_days(table) for table in choices]
@@ -166,7 +169,7 @@ def _cut(ranges: Sequence[Run], longest: int) -> Iterator[Run]:
 
 
 def _encode_range(run: Run, weekdays: Weekdays) -> bytes:
-    day, start = divmod(run.start, DAY)
+    day, start = divmod(run.start, DAY_MINUTES)
     times = _hhmm(start), _hhmm(run.length)
     return _RANGE.pack(_ACTIVE, run.value, *times, weekdays.encode(day))
 

@@ -10,7 +10,7 @@ from zlib import crc32
 from ...bus.planner import ReadRules
 from ..codecs import Source, combine, octets
 from ..errors import MeterError
-from ..fields import Field, Kind, Quantity
+from ..fields import Field, Kind, Pace, Quantity
 from ..registers import Registers
 from .editor import Editor
 from .model import Holiday, Schedule
@@ -18,6 +18,7 @@ from .timeline import Outlook
 
 TARIFF_NEXT = Quantity("tariff_next", Kind.OPTION)
 TARIFF_NEXT_CHANGE = Quantity("tariff_next_change", Kind.TIME)
+_IN_FORCE = Quantity("calendar_in_force", Kind.FLAG, pace=Pace.ENERGY)
 
 
 class UnreadableCalendarError(MeterError):
@@ -34,7 +35,9 @@ class TariffCalendar(ABC):
     suspects: ClassVar[tuple[Field, ...]] = ()
     """Conditions that may explain a write that failed."""
 
-    def __init__(self, rules: ReadRules) -> None:
+    def __init__(self, rules: ReadRules, in_force: Source[bool] | None) -> None:
+        self.in_force = Field(_IN_FORCE, in_force) if in_force else None
+        """Whether the meter follows its calendar, unless it cannot tell."""
         self._rules = rules
         self._users = 0
 
@@ -42,11 +45,6 @@ class TariffCalendar(ABC):
     def tables(self) -> Field:
         """Return the field to poll for `outlook`."""
         return Field(self.quantity, self._polled())
-
-    @property
-    @abstractmethod
-    def in_force(self) -> Field | None:
-        """Return the flag that says whether the meter follows its calendar."""
 
     @abstractmethod
     def outlook(self, tables: Any) -> Outlook:

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from .model import (
-    DAY,
+    DAY_MINUTES,
     NO_TARIFF,
     WEEK,
     YEAR_DAYS,
@@ -62,7 +62,7 @@ def _describe_periods(schedule: Schedule) -> list[dict[str, str]]:
                 days_of[run].append(day)
             # Left out, a holiday would be given the tariffs of a weekday.
             if day not in WEEK and not any(minutes) and not is_blank:
-                days_of[Run(0, DAY, NO_TARIFF)].append(day)
+                days_of[Run(0, DAY_MINUTES, NO_TARIFF)].append(day)
         for run in sorted(days_of, key=lambda run: (days_of[run][0], run.start)):
             seasons_of[tuple(days_of[run]), run].append(season.name or "")
     return [

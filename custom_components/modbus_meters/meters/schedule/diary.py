@@ -11,7 +11,7 @@ from zlib import crc32
 from zoneinfo import ZoneInfo
 
 from ..times import HOUR
-from .model import DAY, WEEK, Day, agreed, runs
+from .model import DAY_MINUTES, WEEK, Day, agreed, runs
 from .timeline import Outlook, Rule, midnight
 
 
@@ -122,7 +122,7 @@ def _packed(day: Day) -> list[list[int]]:
 
 
 def _unpacked(packed: Sequence[Sequence[int]]) -> Day:
-    day = bytearray(DAY)
+    day = bytearray(DAY_MINUTES)
     for start, length, value in packed:
         day[start : start + length] = bytes([value]) * length
     return bytes(day)

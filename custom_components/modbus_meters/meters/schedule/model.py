@@ -6,7 +6,7 @@ from datetime import date, timedelta
 import re
 from typing import Final, NamedTuple
 
-DAY: Final = 24 * 60
+DAY_MINUTES: Final = 24 * 60
 LEAP_YEAR: Final = 2000
 YEAR_DAYS: Final = 366
 YEARS: Final = range(2000, 2100)
@@ -24,7 +24,7 @@ SEASON_NAMES: Final = ("spring", "summer", "autumn", "winter")
 type Day = bytes
 """The tariff of each minute of a day."""
 
-UNKNOWN_DAY: Final[Day] = bytes([DISPUTED]) * DAY
+UNKNOWN_DAY: Final[Day] = bytes([DISPUTED]) * DAY_MINUTES
 
 
 class Run(NamedTuple):

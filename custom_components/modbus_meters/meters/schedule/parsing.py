@@ -10,7 +10,7 @@ from ..errors import InvalidRequestError
 from . import spelling
 from .model import (
     ALL_YEAR,
-    DAY,
+    DAY_MINUTES,
     NO_TARIFF,
     WEEK,
     YEAR_DAYS,
@@ -158,8 +158,8 @@ def _pieces(
     read_time: Callable[[object], int],
 ) -> Iterator[_Piece]:
     start = entry.get("from", read_time, 0)
-    stop = entry.get("to", read_time, DAY) or DAY
-    if start in (stop, DAY):
+    stop = entry.get("to", read_time, DAY_MINUTES) or DAY_MINUTES
+    if start in (stop, DAY_MINUTES):
         raise entry.error("empty_period")
     tariff = entry.require("tariff", spelling.read_tariff)
     days = entry.get("days", spelling.read_days, set(WEEK))
@@ -173,7 +173,7 @@ def _pieces(
                 continue
             # Any day can follow a holiday, so its own morning is meant.
             morning = (day + 1) % 7 if day in WEEK else day
-            yield _Piece(entry, season, day, Run(start, DAY - start, tariff))
+            yield _Piece(entry, season, day, Run(start, DAY_MINUTES - start, tariff))
             yield _Piece(entry, season, morning, Run(0, stop, tariff))
 
 
@@ -195,7 +195,7 @@ def _lay_out(
             raise later.entry.error(
                 "periods_overlap", other=earlier.entry.label, **place(start, stop)
             )
-    minutes = bytearray([_UNSET if default is None else default]) * DAY
+    minutes = bytearray([_UNSET if default is None else default]) * DAY_MINUTES
     for piece in own:
         start, length, tariff = piece.minutes
         minutes[start : start + length] = bytes([tariff]) * length

@@ -7,7 +7,7 @@ import re
 import unicodedata
 
 from .model import (
-    DAY,
+    DAY_MINUTES,
     EVE,
     HOLIDAY,
     LEAP_YEAR,
@@ -42,7 +42,7 @@ _TIME = re.compile(
     r"(?: ?(?P<half>[ap])\.?m\.?)?",
     re.ASCII,
 )
-_NAMED_TIMES = {"midnight": 0, "noon": DAY // 2}
+_NAMED_TIMES = {"midnight": 0, "noon": DAY_MINUTES // 2}
 # The frontend's YAML editor sends an unquoted date as midnight in UTC.
 _ISO_DATE = re.compile(
     r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)(?:[t ]00:00:00(?:\.0+)?(?:z|\+00:00)?)?"
@@ -82,7 +82,7 @@ def read_time(value: object, among: Collection[object] = ()) -> int:
         if found["half"]:
             possible &= 1 <= hour <= 12
             hour = hour % 12 + 12 * (found["half"] == "p")
-        if possible and 60 * hour + minute <= DAY:
+        if possible and 60 * hour + minute <= DAY_MINUTES:
             return 60 * hour + minute
     raise SpellingError("invalid_time", value)
 
@@ -96,10 +96,10 @@ def _read_number_as_time(number: float, among: Collection[object]) -> int:
         unquoted = [other for other in among if isinstance(other, int) and other > 24]
         if number == 0 or (0 < number <= 24 and not unquoted):
             return 60 * number
-        if number > DAY and _is_base_60(number):
+        if number > DAY_MINUTES and _is_base_60(number):
             return number // 60
         # Beside times in seconds, 60 may be 00:01:00 as well as 1:00.
-        in_minutes = all(other <= DAY for other in unquoted)
+        in_minutes = all(other <= DAY_MINUTES for other in unquoted)
         colons = any(map(_had_colon, (number, *among)))
         if in_minutes and colons and _is_base_60(number):
             return number
@@ -108,16 +108,18 @@ def _read_number_as_time(number: float, among: Collection[object]) -> int:
 
 def _is_base_60(number: int) -> bool:
     # Off the quarter hour, 730 is likelier to mean 7:30 than 12:10.
-    if number <= DAY:
+    if number <= DAY_MINUTES:
         return number > 24 and number % _QUARTER == 0
-    return 3600 <= number <= 60 * DAY and number % 60 == 0
+    return 3600 <= number <= 60 * DAY_MINUTES and number % 60 == 0
 
 
 def _had_colon(value: object) -> bool:
     """Return whether that is sure. It is not for 1200, which is 20:00 or noon."""
     if not isinstance(value, int):
         return isinstance(value, str) and ":" in value
-    likely_digits = 100 <= value <= DAY and value % 100 in range(0, 60, _QUARTER)
+    likely_digits = 100 <= value <= DAY_MINUTES and value % 100 in range(
+        0, 60, _QUARTER
+    )
     return _is_base_60(value) and not likely_digits
 
 

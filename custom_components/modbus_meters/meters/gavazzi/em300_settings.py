@@ -1,8 +1,7 @@
-"""What can be changed on the 300 series. The meters take function 6 alone."""
+"""What can be changed on the 300 series."""
 
 from collections.abc import Iterator
 from dataclasses import replace
-import struct
 
 from ...bus.settings import LineFormat
 from .. import quantities as q
@@ -11,7 +10,6 @@ from ..controls import (
     Limits,
     LineControl,
     Setting,
-    SettingTable,
     condition,
     tariff_select,
 )
@@ -20,6 +18,7 @@ from ..fields import Kind, option_field, tariff_codes
 from ..registers import Registers
 from .models import CODE, Model
 from .readings import MEASUREMENT_MODE, MODE, MODES
+from .words import SETTINGS, unpack_words
 
 CT_RATIO = 0x1003
 VT_RATIO = 0x1005
@@ -35,22 +34,9 @@ _LINE_CODES: dict[LineFormat, tuple[int, ...]] = {
     for speed, baudrate in enumerate((9600, 19200, 38400, 57600, 115200), 1)
     for kind, parity in enumerate("NE", 1)
 }
-_LINE_WORDS = octets(0x2001, 4).map(lambda data: struct.unpack(">2H", data))
+_LINE_WORDS = octets(0x2001, 4).map(unpack_words)
 
-
-def unpack_words(data: bytes) -> tuple[int, ...]:
-    """Return the words in some bytes."""
-    return struct.unpack(f">{len(data) // 2}H", data)
-
-
-async def write_words(registers: Registers, address: int, data: bytes) -> None:
-    """Write a value a word at a time."""
-    await registers.write_each(address, unpack_words(data))
-
-
-_table = SettingTable(write_words)
-
-MEASURING_SYSTEM = _table.choice(
+MEASURING_SYSTEM = SETTINGS.choice(
     q.MEASURING_SYSTEM,
     0x1002,
     {0: "three_phase_neutral", 1: "three_phase", 2: "two_phase", 3: "single_phase"},
@@ -63,28 +49,30 @@ def settings(model: Model) -> Iterator[Setting]:
     if model.has_transformers:
         yield _ratio("ct_ratio", CT_RATIO, VT_RATIO, int32)
         yield _ratio("vt_ratio", VT_RATIO, CT_RATIO, int32)
-    yield _table.number(q.DEMAND_PERIOD, 0x1010, Limits(1, 30), int32)
-    yield _table.toggle("tariff_enabled", 0x1101)
-    yield _table.choice(MEASUREMENT_MODE, MODE, MODES)
-    yield _table.toggle("wiring_check", 0x1104, on=0)
-    yield _table.number(q.setting("response_delay", unit="ms"), 0x2005, Limits(0, 500))
+    yield SETTINGS.number(q.DEMAND_PERIOD, 0x1010, Limits(1, 30), int32)
+    yield SETTINGS.toggle("tariff_enabled", 0x1101)
+    yield SETTINGS.choice(MEASUREMENT_MODE, MODE, MODES)
+    yield SETTINGS.toggle("wiring_check", 0x1104, on=0)
+    yield SETTINGS.number(
+        q.setting("response_delay", unit="ms"), 0x2005, Limits(0, 500)
+    )
     if model.is_transducer:
-        yield _table.toggle("thd_enabled", 0x1106)
+        yield SETTINGS.toggle("thd_enabled", 0x1106)
         threshold = q.setting("hour_counter_threshold", unit="A")
-        yield _table.number(threshold, 0x1107, Limits(0.01, 6, 0.001), int32)
+        yield SETTINGS.number(threshold, 0x1107, Limits(0.01, 6, 0.001), int32)
     else:
-        yield _table.choice(q.DISPLAY_MODE, 0x1100, {0: "full", 1: "simple"})
-        yield _table.number(q.setting("home_page"), 0x1102, Limits(0, 19))
+        yield SETTINGS.choice(q.DISPLAY_MODE, 0x1100, {0: "full", 1: "simple"})
+        yield SETTINGS.number(q.setting("home_page"), 0x1102, Limits(0, 19))
     if not model.has_calendar:
-        yield _table.choice(q.PULSE_WIDTH, 0x1012, PULSE_WIDTHS, int32)
+        yield SETTINGS.choice(q.PULSE_WIDTH, 0x1012, PULSE_WIDTHS, int32)
         source = q.setting(q.TARIFF_SOURCE.name, Kind.OPTION)
-        yield _table.choice(source, 0x1200, {0: "input", 1: "modbus"})
+        yield SETTINGS.choice(source, 0x1200, {0: "input", 1: "modbus"})
         yield TARIFF_SELECT
 
 
 def _ratio(name: str, address: int, other_address: int, codec: Integer) -> Setting:
     """Return a transformer's ratio. One that is too high makes the meter take 1."""
-    setting = _table.number(q.setting(name), address, Limits(1, 1000, 0.1), codec)
+    setting = SETTINGS.number(q.setting(name), address, Limits(1, 1000, 0.1), codec)
     other_ratio = codec(other_address, 0.1)
 
     async def write(registers: Registers, ratio: float) -> None:

@@ -4,22 +4,18 @@ from collections import Counter
 from datetime import UTC, datetime
 from decimal import Decimal
 from itertools import accumulate
-from zoneinfo import ZoneInfo
 
 from homeassistant.components.recorder.models import StatisticMeanType
 from homeassistant.components.recorder.statistics import (
     async_add_external_statistics,
-    statistics_during_period,
 )
-from homeassistant.helpers.recorder import get_instance
 import pytest
 
 from custom_components.modbus_meters.const import DOMAIN
 from simulator.families.eredes.cycles import tariff_at
 
-from .books import HOUR, progress, statistic_id
+from .books import HOUR, LISBON, changes, progress
 
-LISBON = ZoneInfo("Europe/Lisbon")
 RATES = {1: 0.1072, 2: 0.2917, 3: 0.1741}
 BY_TARIFF = {f"import_price_t{tariff}": price for tariff, price in RATES.items()}
 ENERGIES = {
@@ -59,15 +55,7 @@ def exactly(hours):
 
 
 async def amounts(rig, key="energy_import_cost"):
-    """Return each hour's change as the Energy dashboard computes it, unrounded."""
-    await rig.run(2)
-    name = statistic_id(rig, key)
-    rows = await get_instance(rig.hass).async_add_executor_job(
-        statistics_during_period,
-        *(rig.hass, datetime(1990, 1, 1, tzinfo=UTC), None, {name}),
-        *("hour", None, {"change"}),
-    )
-    return {int(row["start"]): row["change"] for row in rows.get(name, ())}
+    return await changes(rig, key)
 
 
 def left_out(rig):

@@ -1,7 +1,8 @@
 """Compares the recorder's rows with what the simulated meters know to be true."""
 
 from collections import Counter
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
+from zoneinfo import ZoneInfo
 
 from homeassistant.components.recorder.statistics import statistics_during_period
 from homeassistant.helpers import issue_registry as ir
@@ -10,10 +11,12 @@ import pytest
 
 from custom_components.modbus_meters.const import DOMAIN
 from simulator.families.eredes import Eredes
+from simulator.families.gavazzi import Gavazzi, LogFormat
 from simulator.load import HouseholdLoad
 
 HOUR = 3600
 DAY = 24 * HOUR
+LISBON = ZoneInfo("Europe/Lisbon")
 SOLAR_HOME = HouseholdLoad(solar_peak=900)
 
 
@@ -23,10 +26,25 @@ def starting(moment):
     return pytest.mark.parametrize("warp", [start], indirect=True, ids=[moment])
 
 
+NOON = starting("2025-06-10T12:20:00")
+
+
 def emi(hours, **options):
     """Return an E-REDES meter that has lived through some hours."""
     meter = Eredes(**{"load": SOLAR_HOME, **options})
     meter.run_history(hours * HOUR)
+    return meter
+
+
+def em341(days=4, **log_format):
+    meter = Gavazzi(
+        346,
+        load=HouseholdLoad(solar_peak=600),
+        time_zone=LISBON,
+        log_format=LogFormat(**log_format),
+    )
+    meter.add_energy(1_234_567)
+    meter.run_history(days * DAY)
     return meter
 
 
@@ -53,6 +71,13 @@ async def start(rig, *meters, **options):
     await rig.start(*meters, **{"options": slow, "settle": 0, **options})
 
 
+async def skip(rig, warp, seconds):
+    """Let time pass with Home Assistant stopped."""
+    await rig.unload()
+    warp.move_to(datetime.now(UTC) + timedelta(seconds=seconds))
+    await rig.hass.config_entries.async_setup(rig.entry.entry_id)
+
+
 async def until(rig, condition, step=5, limit=HOUR):
     for _ in range(int(limit / step)):
         if condition():
@@ -74,12 +99,17 @@ def repairs(rig):
     return [issue.translation_key for issue in issues if issue.domain == DOMAIN]
 
 
+def warnings(caplog):
+    ours = [r for r in caplog.records if "modbus_meters." in r.name]
+    return [record.message for record in ours if record.levelname != "INFO"]
+
+
 def statistic_id(rig, key, meter=0):
     return f"{DOMAIN}:{rig.subentry(meter).unique_id}_{key}"
 
 
-async def booked(rig, key="energy_import", meter=0):
-    """Return each hour's Wh as the Energy dashboard computes it, by Unix time."""
+async def changes(rig, key, meter=0):
+    """Return each hour's change as the Energy dashboard computes it, by Unix time."""
     await rig.run(2)
     name = statistic_id(rig, key, meter)
     rows = await get_instance(rig.hass).async_add_executor_job(
@@ -92,7 +122,13 @@ async def booked(rig, key="energy_import", meter=0):
         None,
         {"change"},
     )
-    return {int(r["start"]): round(1000 * r["change"], 4) for r in rows.get(name, ())}
+    return {int(row["start"]): row["change"] for row in rows.get(name, ())}
+
+
+async def booked(rig, key="energy_import", meter=0):
+    """Return each hour's Wh."""
+    hours = await changes(rig, key, meter)
+    return {hour: round(1000 * kwh, 4) for hour, kwh in hours.items()}
 
 
 def hours_of(intervals):

@@ -10,8 +10,8 @@ from simulator.counters import Flow
 from simulator.families.eredes import Eredes
 from simulator.families.eredes.interval import whole
 
-from .bills import ENERGIES, LISBON, amounts, left_out
-from .books import HOUR, SOLAR_HOME, imported, repairs, start, starting
+from .bills import ENERGIES, amounts, left_out
+from .books import HOUR, LISBON, SOLAR_HOME, imported, repairs, start, starting
 
 FIRST_DAY, NEW_MAP, NEW_PRICES, LAST_DAY = (
     date(2027, 10, 10),

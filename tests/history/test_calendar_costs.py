@@ -8,9 +8,19 @@ import pytest
 from simulator.families.neris import Quantity
 from tests.schedule.meters import neris, period
 
-from .bills import LISBON, amounts, exactly, hour_of, import_as_first_release, left_out
-from .books import DAY, HOUR, SOLAR_HOME, booked, imported, start, starting
-from .test_em341 import em341, skip
+from .bills import amounts, exactly, hour_of, import_as_first_release, left_out
+from .books import (
+    DAY,
+    HOUR,
+    LISBON,
+    SOLAR_HOME,
+    booked,
+    em341,
+    imported,
+    skip,
+    start,
+    starting,
+)
 
 PRICES = {"import_price_t1": 0.3, "import_price_t2": 0.1}
 FRIDAY_NIGHT = starting("2025-10-24T22:56:00")

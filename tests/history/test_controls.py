@@ -8,6 +8,7 @@ from simulator.families.hager import Hager
 
 from .books import (
     HOUR,
+    NOON,
     SOLAR_HOME,
     booked,
     emi,
@@ -18,8 +19,6 @@ from .books import (
     starting,
     true_hours,
 )
-
-NOON = starting("2025-06-10T12:20:00")
 
 
 @starting("2025-06-10T12:55:00")

@@ -17,7 +17,7 @@ from custom_components.modbus_meters.statistics.history.archive import hours_in
 from .bills import BY_TARIFF, amounts, bill, by_tariff, left_out
 from .books import booked, emi, imported, start, starting, statistic_id, true_hours
 
-NOON = starting("2025-06-01T12:20:00")
+FIRST_OF_JUNE = starting("2025-06-01T12:20:00")
 
 
 @pytest.fixture
@@ -31,7 +31,7 @@ async def entries(site):
     return meter.profile.entries
 
 
-@NOON
+@FIRST_OF_JUNE
 @pytest.mark.parametrize("is_taken_back", [False, True])
 async def test_a_kill_at_any_step_of_repricing(
     site, entries, hass_storage, monkeypatch, is_taken_back
@@ -73,7 +73,7 @@ async def test_a_kill_at_any_step_of_repricing(
     assert seen_half_done
 
 
-@NOON
+@FIRST_OF_JUNE
 async def test_a_deleted_cost_is_worked_out_again(site, entries):
     name = statistic_id(site, "energy_import_cost")
     get_instance(site.hass).async_clear_statistics([name])
@@ -84,7 +84,7 @@ async def test_a_deleted_cost_is_worked_out_again(site, entries):
     assert await amounts(site) == bill(entries, by_tariff)
 
 
-@NOON
+@FIRST_OF_JUNE
 async def test_damaged_intervals_cost_only_the_mixed_hours(site, entries, hass_storage):
     [may] = (file for key, file in hass_storage.items() if key.endswith("2025-05"))
     may["data"]["energy_import"] = "AAAA"
@@ -96,7 +96,7 @@ async def test_damaged_intervals_cost_only_the_mixed_hours(site, entries, hass_s
     assert left_out(site) == (1, 1)
 
 
-@NOON
+@FIRST_OF_JUNE
 @pytest.mark.parametrize(
     ("error", "logged"),
     [(OperationalError("DELETE", {}, Exception("locked")), 0), (ValueError(), 1)],
@@ -121,7 +121,7 @@ async def test_a_failure_does_not_stop_the_import(site, entries, caplog, error, 
     assert left_out(site) == (0, 0)
 
 
-@NOON
+@FIRST_OF_JUNE
 async def test_intervals_that_cannot_be_kept_are_fetched_again(
     site, monkeypatch, caplog
 ):

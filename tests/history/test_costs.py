@@ -14,7 +14,6 @@ from simulator.load import SteadyLoad
 from .bills import (
     BY_TARIFF,
     ENERGIES,
-    LISBON,
     RATES,
     amounts,
     bill,
@@ -26,6 +25,7 @@ from .bills import (
 )
 from .books import (
     HOUR,
+    LISBON,
     booked,
     emi,
     imported,
@@ -161,7 +161,7 @@ async def test_a_tariff_is_booked_when_it_becomes_known(site, warp):
     """At night every map has vazio, and this name tells nothing."""
     warp.move_to(datetime(2025, 6, 3, 2, 20, tzinfo=UTC))
     meter = emi(28, columns=(9,), cycle="weekly")
-    meter.calendar = "OTHER"
+    meter.calendar_name = "OTHER"
     await start(site, meter, enable=["tariff_cycle"])
     await site.action("set_prices", **BY_TARIFF)
     await imported(site)

@@ -2,7 +2,6 @@
 
 from itertools import pairwise
 import time
-from zoneinfo import ZoneInfo
 
 from hypothesis import given, strategies as st
 
@@ -19,7 +18,7 @@ from custom_components.modbus_meters.meters.neris.curve_ring import (
 )
 from custom_components.modbus_meters.meters.neris.curve_runs import runs
 
-LISBON = ZoneInfo("Europe/Lisbon")
+from .books import LISBON
 
 
 @given(st.binary(min_size=10, max_size=10), st.integers(0, 0xFFFF) | st.just(2025))

@@ -1,30 +1,27 @@
 """The EM341's logger, in each encoding that its document leaves open."""
 
 from datetime import datetime, time, timedelta
-from zoneinfo import ZoneInfo
 
 from homeassistant.exceptions import HomeAssistantError
 import pytest
 
-from simulator.families.gavazzi import DayRecord, Gavazzi, LogFormat
-from simulator.load import HouseholdLoad
+from simulator.families.gavazzi import DayRecord, LogFormat
 
-from .books import DAY, HOUR, booked, imported, progress, repairs, start, starting
+from .books import (
+    DAY,
+    HOUR,
+    LISBON,
+    booked,
+    em341,
+    imported,
+    progress,
+    repairs,
+    skip,
+    start,
+    starting,
+)
 
-LISBON = ZoneInfo("Europe/Lisbon")
 BEFORE_MIDNIGHT = starting("2025-10-27T23:56:00")
-
-
-def em341(days=4, **log_format):
-    meter = Gavazzi(
-        346,
-        load=HouseholdLoad(solar_peak=600),
-        time_zone=LISBON,
-        log_format=LogFormat(**log_format),
-    )
-    meter.add_energy(1_234_567)
-    meter.run_history(days * DAY)
-    return meter
 
 
 def true_days(meter, key="energy_import"):
@@ -34,13 +31,6 @@ def true_days(meter, key="energy_import"):
         - HOUR: day.energy[key]
         for day in meter.em341.logger.days
     }
-
-
-async def skip(site, warp, seconds):
-    """Let time pass with Home Assistant stopped."""
-    await site.unload()
-    warp.move_to(datetime.now(LISBON) + timedelta(seconds=seconds))
-    await site.hass.config_entries.async_setup(site.entry.entry_id)
 
 
 async def watch_two_midnights(site, warp):

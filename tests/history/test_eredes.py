@@ -15,6 +15,7 @@ from simulator.families.eredes.clock import encode
 from .books import (
     DAY,
     HOUR,
+    NOON,
     SOLAR_HOME,
     booked,
     emi,
@@ -27,8 +28,6 @@ from .books import (
     statistic_id,
     true_hours,
 )
-
-NOON = starting("2025-06-10T12:20:00")
 
 
 @NOON

@@ -7,6 +7,7 @@ import pytest
 
 from custom_components.modbus_meters.bus.errors import NoReplyError
 from custom_components.modbus_meters.meters.history.source import (
+    WH,
     ClockError,
     HistoryError,
 )
@@ -14,9 +15,7 @@ from simulator.faults import Fault
 from simulator.meter import RefusalError
 
 from .bare_import import BareImport, meddle
-from .books import HOUR, emi, profile_requests, starting, true_hours
-
-NOON = starting("2025-06-10T12:20:00")
+from .books import HOUR, NOON, emi, profile_requests, true_hours
 
 
 def refusing(code):
@@ -95,7 +94,7 @@ async def test_a_port_that_ignores_reads_of_over_32_bytes(ports, columns, last_k
     newest = meter.profile.entries[-1]
     assert (await bare.history.latest(bare.registers)).end == newest.end
     (entry,) = await bare.history.entries(bare.registers, newest.end - 900, newest.end)
-    assert entry.energy["energy_import"] == newest.imported * HOUR
+    assert entry.energy["energy_import"] == newest.imported * WH
 
 
 @NOON

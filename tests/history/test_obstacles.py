@@ -6,11 +6,11 @@ import pytest
 
 from custom_components.modbus_meters.statistics.history.importer import MOST_FAILURES
 from simulator.families.neris import Neris
-from tests.families.bare_line import LISBON
 
 from .bare_import import meddle
 from .books import (
     HOUR,
+    LISBON,
     SOLAR_HOME,
     booked,
     emi,
@@ -22,15 +22,11 @@ from .books import (
     starting,
     true_hours,
     until,
+    warnings,
 )
 
 BEFORE_THE_HOUR = starting("2025-06-10T12:56:00")
 SELDOM = {"options": {"scan_interval": 300, "energy_interval": 300}}
-
-
-def warnings(caplog):
-    ours = [r for r in caplog.records if "modbus_meters." in r.name]
-    return [record.message for record in ours if record.levelname != "INFO"]
 
 
 async def obstacle(site, kind, limit):

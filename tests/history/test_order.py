@@ -15,9 +15,8 @@ from simulator.families.neris import Neris
 from simulator.load import HouseholdLoad
 
 from .bare_import import BareImport, meddle
-from .books import HOUR, SOLAR_HOME, emi, live_through, starting, true_hours
+from .books import HOUR, NOON, SOLAR_HOME, emi, live_through, starting, true_hours
 
-NOON = starting("2025-06-10T12:20:00")
 QUARTERS = range(1, 41)
 
 

@@ -13,8 +13,10 @@ from simulator.families.neris import Neris
 from simulator.faults import Fault
 from simulator.meter import RefusalError
 
+from .bare_import import meddle
 from .books import (
     HOUR,
+    NOON,
     SOLAR_HOME,
     booked,
     emi,
@@ -23,28 +25,28 @@ from .books import (
     profile_requests,
     progress,
     repairs,
+    skip,
     start,
     starting,
     statistic_id,
     true_hours,
     until,
+    warnings,
 )
-
-NOON = starting("2025-06-10T12:20:00")
 
 
 def after_requests(meter, count, happen):
     """Make something happen in the meter just before it answers a profile request."""
-    respond, asked = meter.respond, 0
+    asked = 0
 
-    def responding(pdu):
+    def responding(pdu, respond):
         nonlocal asked
         asked += pdu[0] == 0x45
         if asked == count and pdu[0] == 0x45:
             happen()
         return respond(pdu)
 
-    meter.respond = responding
+    meddle(meter, responding)
 
 
 async def begin(site, meter):
@@ -57,10 +59,8 @@ async def test_missed_hours_fill_in_after_home_assistant_was_down(site, warp):
     meter = emi(6)
     await start(site, meter)
     await imported(site)
-    await site.unload()
-    warp.move_to(datetime.now(UTC) + timedelta(hours=9))
     meter.requests.clear()
-    await site.hass.config_entries.async_setup(site.entry.entry_id)
+    await skip(site, warp, 9 * HOUR)
     await imported(site)
     assert await booked(site) == true_hours(meter.profile.entries)
     assert len(await booked(site)) == 14
@@ -236,9 +236,9 @@ async def test_a_meter_that_takes_fewer_entries_than_would_fit(site):
 @NOON
 async def test_well_formed_false_replies_are_not_believed(site):
     meter = emi(12)
-    respond, asked = meter.respond, 0
+    asked = 0
 
-    def lying(pdu):
+    def lying(pdu, respond):
         nonlocal asked
         reply = respond(pdu)
         asked += pdu[0] in (0x44, 0x45)
@@ -248,7 +248,7 @@ async def test_well_formed_false_replies_are_not_believed(site):
             return reply
         return reply[:2] + bytes([filler]) * reply[1]
 
-    meter.respond = lying
+    meddle(meter, lying)
     await begin(site, meter)
     await imported(site)
     assert asked > 20
@@ -335,8 +335,7 @@ async def test_a_gateway_without_the_vendor_functions(site, caplog, treatment):
     )
     await site.run(5 * 60)
     assert repairs(site) == ["history_blocked"]
-    ours = [r for r in caplog.records if "modbus_meters." in r.name]
-    assert len([record for record in ours if record.levelname != "INFO"]) == 1
+    assert len(warnings(caplog)) == 1
     assert len(states) > 100
     assert "unavailable" not in states
 
@@ -411,9 +410,9 @@ async def test_a_port_that_closes_altogether_has_one_repair(site):
 @NOON
 async def test_the_han_port_keeps_its_rate_and_its_live_values(site):
     meter = emi(6 * 24)
-    respond, polls = meter.respond, []
+    polls = []
 
-    def timing(pdu):
+    def timing(pdu, respond):
         if pdu[:3] == bytes.fromhex("04 006c"):
             polls.append(meter.now)
         return respond(pdu)
@@ -423,7 +422,7 @@ async def test_the_han_port_keeps_its_rate_and_its_live_values(site):
         await until_done
         return [b - a for a, b in pairwise(polls)]
 
-    meter.respond = timing
+    meddle(meter, timing)
     await begin(site, meter)
     # The first polls, and the reading of the calendar's name, are not the import's.
     await site.run(30)

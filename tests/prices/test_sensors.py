@@ -8,7 +8,9 @@ from homeassistant.util import dt as dt_util
 import pytest
 
 from simulator.counters import Flow
-from simulator.families.gavazzi import Gavazzi
+from simulator.families.abb import Abb
+from simulator.families.eastron import Eastron
+from simulator.families.gavazzi import Em24, Em100, Em500, Gavazzi
 from simulator.families.hager import Hager
 from tests.reliability.conftest import CALM, used, watch
 from tests.schedule.meters import QUIET, neris, period
@@ -36,6 +38,25 @@ async def test_they_come_and_go_with_the_prices_without_a_reload(rig, hass):
     await hass.config.async_update(currency="CHF")
     await rig.run(1)
     assert hass.states.get(entity_id).attributes["unit_of_measurement"] == "CHF/kWh"
+
+
+@pytest.mark.parametrize("family", [Abb, Eastron, Em24, Em100, Em500])
+async def test_a_family_needs_no_code_of_its_own_for_them(rig, family):
+    await rig.start(family(), options=CALM, settle=5)
+    await rig.action("set_prices", import_price=0.2, export_price=0.05)
+    assert (rig.value("price_import"), rig.value("price_export")) == (0.2, 0.05)
+
+
+@pytest.mark.parametrize("family", [Abb, Em24, Em100, Em500])
+async def test_they_follow_the_tariff_of_any_family(rig, family):
+    meter = family()
+    meter.tariffs_enabled = 1
+    await rig.start(meter, options=CALM, settle=5)
+    await rig.action("set_prices", **BY_TARIFF)
+    for tariff, price in ((1, 0.1), (2, 0.3)):
+        meter.tariff = tariff
+        await rig.run(31)
+        assert rig.value("price_import") == price
 
 
 async def test_they_follow_the_tariff_also_with_its_sensor_disabled(rig, hass):

@@ -8,6 +8,7 @@ from homeassistant.setup import async_setup_component
 import pytest
 
 from simulator.families.eredes import Eredes
+from tests.history.books import statistic_id
 from tests.reliability.conftest import CALM
 
 
@@ -16,10 +17,6 @@ async def site(recorded_rig):
     await recorded_rig.start(Eredes(), options=CALM, settle=0)
     assert await async_setup_component(recorded_rig.hass, "energy", {})
     return recorded_rig
-
-
-def history(rig, key):
-    return f"modbus_meters:{rig.subentry().unique_id}_{key}"
 
 
 async def use(rig, *sources, devices=()):
@@ -51,24 +48,27 @@ async def test_which_series_are_twins(site):
         ("energy_import_t3", "energy_import", True),
         ("energy_import", "energy_import_t2", True),
     ):
-        pair = (site.entity_id(sensor), history(site, statistic))
+        pair = (site.entity_id(sensor), statistic_id(site, statistic))
         shown = [r.translation_placeholders["pairs"] for r in await use(site, *pair)]
         assert shown == [f"- {pair[0]} + {pair[1]}"] * is_twin, pair
 
-    tariffs = [history(site, f"energy_import_t{n}") for n in (1, 2, 3)]
+    tariffs = [statistic_id(site, f"energy_import_t{n}") for n in (1, 2, 3)]
     assert not await use(site, *tariffs, "modbus_meters:eredes_other_energy_import")
-    assert await use(site, *tariffs, history(site, "energy_import_net"))
+    assert await use(site, *tariffs, statistic_id(site, "energy_import_net"))
 
 
 async def test_two_phases_are_no_twins(site):
-    phases = [history(site, f"energy_import_l{n}") for n in (1, 2, 3)]
+    phases = [statistic_id(site, f"energy_import_l{n}") for n in (1, 2, 3)]
     assert not await use(site, *phases)
     for whole in ("energy_import", "energy_import_t1"):
-        assert await use(site, phases[0], history(site, whole))
+        assert await use(site, phases[0], statistic_id(site, whole))
 
 
 async def test_a_device_is_a_twin_unless_it_shows_a_share(site):
-    sensor, twin = site.entity_id("energy_import_t1"), history(site, "energy_import")
+    sensor, twin = (
+        site.entity_id("energy_import_t1"),
+        statistic_id(site, "energy_import"),
+    )
     total = {"stat_consumption": site.entity_id("energy_import")}
     assert await use(site, twin, devices=[total])
     assert not await use(site, twin, devices=[{"stat_consumption": sensor}])
@@ -80,7 +80,7 @@ async def test_a_device_is_a_twin_unless_it_shows_a_share(site):
 
 async def test_the_repair_outlasts_a_reload_and_ends_with_its_cause(site, hass):
     sensor = site.entity_id("energy_import")
-    (repair,) = await use(site, sensor, history(site, "energy_import"))
+    (repair,) = await use(site, sensor, statistic_id(site, "energy_import"))
     await site.reload()
     assert repairs(site)
     ir.async_ignore_issue(hass, repair.domain, repair.issue_id, True)

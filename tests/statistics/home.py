@@ -28,6 +28,7 @@ from homeassistant.helpers import (
 )
 from homeassistant.setup import async_setup_component
 from homeassistant.util import dt as dt_util
+import pytest
 from pytest_homeassistant_custom_component.common import async_test_home_assistant
 
 from custom_components.modbus_meters.const import DOMAIN
@@ -39,6 +40,10 @@ TOTAL, EXPORT, PARTIAL = "energy_import", "energy_export", "energy_import_partia
 PRICE, EXPORT_PRICE = "sensor.price", 0.05
 OPTIONS = {"scan_interval": 60, "energy_interval": 60}
 HOUR, DAY = 3600, 86_400
+
+
+def near(*amounts):
+    return pytest.approx(amounts, abs=1e-3, rel=0)
 
 
 class Backup(NamedTuple):
@@ -255,3 +260,7 @@ class Home(Rig):
         sums = [row["sum"] for row in sorted(rows, key=lambda row: row["end"])]
         assert signed or all(b > a - 1e-4 for a, b in pairwise(sums)), statistic_id
         return sums[-1] if sums else 0
+
+    async def sums(self, entity_id):
+        """Return the latest sums of an energy and of its cost."""
+        return await self.sum(entity_id), await self.sum(self.cost_id(entity_id))

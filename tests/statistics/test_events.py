@@ -11,13 +11,9 @@ from simulator.families.gavazzi import Gavazzi
 from simulator.families.socomec import Socomec
 from tests.reliability.conftest import repairs, used
 
-from .home import DAY, EXPORT, HOUR, PARTIAL, TOTAL
+from .home import DAY, EXPORT, HOUR, PARTIAL, TOTAL, near
 
 ID = "sensor.grid"
-
-
-def near(*amounts):
-    return pytest.approx(amounts, abs=1e-3, rel=0)
 
 
 async def begin(home, key=TOTAL):
@@ -27,11 +23,7 @@ async def begin(home, key=TOTAL):
     await home.set_dashboard(ID)
     await home.count(1400)
     await home.compile()
-    assert await sums(home) == near(1400, 280)
-
-
-async def sums(home, entity_id=ID):
-    return await home.sum(entity_id), await home.sum(home.cost_id(entity_id))
+    assert await home.sums(ID) == near(1400, 280)
 
 
 async def begin_as_named(home):
@@ -52,7 +44,7 @@ async def test_another_meter_gets_the_entity_ids(home, deleted, kwh):
     assert (home.entity_id(TOTAL), home.value(TOTAL)) == (entity_id, kwh)
     await home.count(5)
     await home.compile()
-    assert await sums(home, entity_id) == near(1405, 281)
+    assert await home.sums(entity_id) == near(1405, 281)
     assert not repairs(home)
 
 
@@ -65,7 +57,7 @@ async def test_the_same_meter_is_added_again(home, deleted):
     meter.add_energy(5000)
     await home.install(meter)
     await home.compile()
-    assert await sums(home, entity_id) == near(1405, 281)
+    assert await home.sums(entity_id) == near(1405, 281)
 
 
 @pytest.mark.parametrize("deleted", ["meter", "hub"])
@@ -76,7 +68,7 @@ async def test_a_meter_returns_after_another_has_had_its_ids(home, deleted):
         await home.install(meter)
         await home.count(5)
         await home.compile()
-    assert await sums(home, entity_id) == near(1410, 282)
+    assert await home.sums(entity_id) == near(1410, 282)
 
 
 @pytest.mark.parametrize("restart", [False, True])
@@ -94,7 +86,7 @@ async def test_a_meter_is_off_until_its_rows_are_purged(home, restart):
     home.meter.power_on()
     await home.run(120)
     await home.compile()
-    assert await sums(home) == near(1700, 340)
+    assert await home.sums(ID) == near(1700, 340)
 
 
 async def test_an_entity_is_enabled_again_after_weeks(home):
@@ -107,7 +99,7 @@ async def test_an_entity_is_enabled_again_after_weeks(home):
     await home.purge()
     await home.enable([TOTAL])
     await home.compile()
-    assert await sums(home) == near(1700, 340)
+    assert await home.sums(ID) == near(1700, 340)
 
 
 @pytest.mark.parametrize("first_hour", [True, False])
@@ -120,7 +112,7 @@ async def test_all_short_term_rows_are_purged_under_a_running_meter(home, first_
     await home.purge(0)
     await home.count(0.2)
     await home.compile()
-    assert await sums(home) == near(1400.5, 280.1)
+    assert await home.sums(ID) == near(1400.5, 280.1)
 
 
 @pytest.mark.parametrize("kwh", [100_000, 120_000, 0])
@@ -129,7 +121,7 @@ async def test_an_accepted_fall_costs_nothing(home, kwh):
     await home.fall(kwh)
     await home.count(0.4)
     await home.compile()
-    assert await sums(home) == near(1400.4, 280.08)
+    assert await home.sums(ID) == near(1400.4, 280.08)
 
 
 async def test_an_accepted_fall_earns_nothing(home):
@@ -141,7 +133,7 @@ async def test_an_accepted_fall_earns_nothing(home):
     await home.count(20, Flow.EXPORT)
     await home.fall(100, exported=5000)
     await home.compile()
-    assert await sums(home, exported) == near(20, 1)
+    assert await home.sums(exported) == near(20, 1)
 
 
 async def test_a_fall_that_is_priced_only_later(home):
@@ -153,7 +145,7 @@ async def test_a_fall_that_is_priced_only_later(home):
     home.set_price(0.3)
     await home.count(0.1)
     await home.compile()
-    assert await sums(home) == near(1410.1, 283.03)
+    assert await home.sums(ID) == near(1410.1, 283.03)
 
 
 async def test_a_fall_of_a_meter_that_is_then_deleted(home):
@@ -161,7 +153,7 @@ async def test_a_fall_of_a_meter_that_is_then_deleted(home):
     await home.fall(100_000)
     await home.delete_meter()
     await home.compile()
-    assert await sums(home) == near(1400, 280)
+    assert await home.sums(ID) == near(1400, 280)
 
 
 @pytest.mark.parametrize("since", [0, 1.9])
@@ -176,7 +168,7 @@ async def test_a_partial_counter_is_reset_under_a_price(home, since):
     home.meter.power_on()
     await home.run(245)
     await home.compile()
-    assert await sums(home) == near(1402 + since, 280.4 + 0.2 * since)
+    assert await home.sums(ID) == near(1402 + since, 280.4 + 0.2 * since)
 
 
 @pytest.mark.parametrize("unit", ["Wh", "MWh"])
@@ -185,7 +177,7 @@ async def test_a_change_of_unit(home, unit):
     await home.set_unit(TOTAL, unit)
     await home.count(5)
     await home.compile()
-    assert await sums(home) == near(1405, 281)
+    assert await home.sums(ID) == near(1405, 281)
 
 
 async def test_a_balance_does_not_jump_with_its_totals(home):
@@ -209,7 +201,7 @@ async def test_a_crash_at_any_moment_after_a_fall(home, after):
     await home.crash(700)
     await home.count(5)
     await home.compile()
-    assert await sums(home) == near(1405, 281)
+    assert await home.sums(ID) == near(1405, 281)
 
 
 @pytest.mark.parametrize("down", [20, 700])
@@ -223,7 +215,7 @@ async def test_a_crash_keeps_a_fall_from_our_file_but_not_the_database(home, dow
     await home.accept_any_fall()
     await home.count(5)
     await home.compile()
-    assert await sums(home) == near(1405, 281)
+    assert await home.sums(ID) == near(1405, 281)
 
 
 async def test_a_database_from_before_a_fall_is_restored(home):
@@ -235,7 +227,7 @@ async def test_a_database_from_before_a_fall_is_restored(home):
     await home.compile()
     await home.restart(backup=home.backup()._replace(database=database))
     await home.compile()
-    assert await sums(home) == near(1410, 282)
+    assert await home.sums(ID) == near(1410, 282)
 
 
 async def test_our_file_from_minutes_before_a_reset_is_restored(home):
@@ -249,7 +241,7 @@ async def test_our_file_from_minutes_before_a_reset_is_restored(home):
     await home.restart(backup=home.with_own_files_of(before))
     await home.run(245)
     await home.compile()
-    assert await sums(home) == near(1400.3, 280.06)
+    assert await home.sums(ID) == near(1400.3, 280.06)
 
 
 async def test_the_users_adjustments_stay(home):
@@ -261,7 +253,7 @@ async def test_the_users_adjustments_stay(home):
     await home.adjust(home.cost_id(ID), start, 3, "EUR")
     await home.crash()
     await home.compile()
-    assert await sums(home) == near(1450, 283)
+    assert await home.sums(ID) == near(1450, 283)
     home.meter.power_off()
     await home.compile(HOUR)
     await home.adjust(ID, start, 25)
@@ -269,7 +261,7 @@ async def test_the_users_adjustments_stay(home):
     home.meter.power_on()
     await home.count(5)
     await home.compile()
-    assert await sums(home) == near(1480, 284)
+    assert await home.sums(ID) == near(1480, 284)
 
 
 @pytest.mark.parametrize("renamed", [False, True])
@@ -283,7 +275,7 @@ async def test_a_statistic_that_the_user_deletes_starts_again(home, renamed):
     get_instance(home.hass).async_clear_statistics([ID, home.cost_id(ID)])
     await home.count(5)
     await home.compile()
-    assert await sums(home) == near(5, 1)
+    assert await home.sums(ID) == near(5, 1)
 
 
 async def test_a_fall_that_the_first_release_has_left_to_correct(home):

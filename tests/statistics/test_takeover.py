@@ -5,8 +5,7 @@ import pytest
 from simulator.families.gavazzi import Gavazzi
 from tests.reliability.conftest import repairs, used
 
-from .home import DAY, HOUR, TOTAL
-from .test_events import near, sums
+from .home import DAY, HOUR, TOTAL, near
 
 OLD = "sensor.house_energy"
 PER_KWH = {"Wh": 1000, "kWh": 1, "MWh": 0.001}
@@ -42,10 +41,10 @@ async def run_old_sensor(home, entity_id, kwh, unit, state_class):
 async def assert_continued(home, entity_id):
     assert (home.entity_id(TOTAL), home.value(TOTAL)) == (entity_id, 5000)
     await home.compile()
-    assert await sums(home, entity_id) == near(100, 20)
+    assert await home.sums(entity_id) == near(100, 20)
     await home.count(5)
     await home.compile()
-    assert await sums(home, entity_id) == near(105, 21)
+    assert await home.sums(entity_id) == near(105, 21)
     assert not repairs(home)
 
 

@@ -6,6 +6,7 @@ import pytest
 from sqlalchemy.exc import OperationalError
 
 from simulator.families.gavazzi import Gavazzi
+from tests.history.books import starting
 from tests.reliability.conftest import (
     CALM,
     booked,
@@ -15,8 +16,6 @@ from tests.reliability.conftest import (
     used,
 )
 
-from .books import starting
-
 pytestmark = starting("2026-06-01T09:45:20")
 
 TOTAL = "energy_import"
@@ -25,6 +24,11 @@ TOTAL = "energy_import"
 @pytest.fixture
 def enable_statistics():
     return True
+
+
+@pytest.fixture
+def site(recorded_rig):
+    return recorded_rig
 
 
 @pytest.fixture

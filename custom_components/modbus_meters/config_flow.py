@@ -14,15 +14,11 @@ from homeassistant.config_entries import (
     OptionsFlow,
     SubentryFlowContext,
 )
-from homeassistant.const import CONF_DEVICE, CONF_HOST, CONF_PORT, CONF_TYPE
+from homeassistant.const import CONF_TYPE
 from homeassistant.core import callback
 
 from .bus.errors import BusError
-from .bus.settings import Framing
 from .const import (
-    CONF_BYTESIZE,
-    CONF_FRAMING,
-    CONF_LISTEN_ONLY,
     CONF_RECORD_EVERY_CHANGE,
     CONF_SHARED_CONNECTION,
     DOMAIN,
@@ -30,14 +26,12 @@ from .const import (
     TYPE_NETWORK,
     TYPE_SERIAL,
 )
-from .flows import connection, schemas
-from .flows.hosts import parse_host
+from .flows import connection, moving, schemas
 from .flows.job import Job, RunsJobs, async_get_hub
 from .flows.meter import MeterFlow
 from .hub.errors import explain
 from .hub.noise import records_every_change
 from .hub.pausing import hub_paused
-from .lines import port_urls
 from .lines.errors import OtherMasterError
 from .meters.errors import MeterError
 
@@ -152,11 +146,9 @@ class HubFlow(RunsJobs, ConfigFlow, domain=DOMAIN):
 
     async def _async_connect(self, hub: ConfigEntry | None) -> dict[str, Any]:
         """Return the hub's data if they work; a hub that moves takes them at once."""
-        data = _tidy(self._input)
+        data = connection.tidied(self._input)
         if hub:
-            await connection.async_move(
-                self.hass, {hub: data}, self.async_update_progress
-            )
+            await moving.async_move(self.hass, {hub: data}, self.async_update_progress)
         else:
             await connection.async_check_new(self.hass, data)
         return data
@@ -207,20 +199,3 @@ class HubOptionsFlow(RunsJobs, OptionsFlow):
             errors={"base": reason} if reason else None,
             description_placeholders=details,
         )
-
-
-def _tidy(data: dict[str, Any]) -> dict[str, Any]:
-    data = {k: value for k, value in data.items() if value or k != CONF_LISTEN_ONLY}
-    if data[CONF_TYPE] == TYPE_SERIAL:
-        if data[CONF_BYTESIZE] == 7 and data[CONF_FRAMING] != Framing.ASCII:
-            raise MeterError("seven_bits_need_ascii")
-        device = data[CONF_DEVICE].strip()
-        if not device or not device.isprintable():
-            raise MeterError("port_missing")
-        shared = data[CONF_SHARED_CONNECTION] or port_urls.is_url(device)
-        return data | {CONF_DEVICE: device, CONF_SHARED_CONNECTION: shared}
-    try:
-        host, port = parse_host(data[CONF_HOST])
-    except ValueError as error:
-        raise MeterError("invalid_host") from error
-    return data | {CONF_HOST: host, CONF_PORT: port or data[CONF_PORT]}

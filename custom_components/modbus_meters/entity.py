@@ -1,21 +1,17 @@
 """What all entities of a meter share."""
 
-import asyncio
-from collections.abc import Callable, Iterable
 from typing import Any, TypedDict, override
 
 from homeassistant.const import EntityCategory
 from homeassistant.core import callback
-from homeassistant.helpers import entity_registry as er
 from homeassistant.helpers.entity import Entity, EntityDescription
 from homeassistant.helpers.entity_platform import (
-    EntityPlatform,
     async_get_current_platform,
 )
 
-from .const import DOMAIN
 from .coordinator import HubEntry
 from .hub.errors import translated_errors
+from .hub.offer import Entities, Offer
 from .hub.runtime import MeterRuntime
 from .hub.tariffs.known import KnownTariffs
 from .meters.controls import Setting
@@ -23,8 +19,6 @@ from .meters.fields import Field, Pace, Quantity
 from .meters.meter import Meter
 from .meters.poller import Health
 from .statistics.history.importer import Importer
-
-type Entities = Callable[[MeterRuntime], Iterable[Entity]]
 
 
 class Naming(TypedDict):
@@ -61,62 +55,9 @@ async def async_add_for_each_meter(entry: HubEntry, entities: Entities) -> None:
     platform = async_get_current_platform()
 
     async def offer(runtime: MeterRuntime) -> None:
-        await _Offer(platform, runtime, entities).async_start()
+        await Offer(platform, runtime, entities).async_start()
 
     await entry.runtime_data.hub.async_attach(offer)
-
-
-class _Offer:
-    """Keeps one meter's entities on one platform in step with what the meter has."""
-
-    def __init__(
-        self, platform: EntityPlatform, runtime: MeterRuntime, entities: Entities
-    ) -> None:
-        self._platform = platform
-        self._runtime = runtime
-        self._entities = entities
-        self._offered: set[str] = set()
-        """The unique ids, also of those that are disabled."""
-        self._changing = asyncio.Lock()
-        self._has_stopped = False
-
-    async def async_start(self) -> None:
-        self._runtime.after_entities_change.append(self._revise_soon)
-        self._runtime.resources.push_async_callback(self._stop)
-        await self._revise()
-
-    @callback
-    def _revise_soon(self) -> None:
-        async def revise() -> None:
-            if await self._revise():
-                self._runtime.async_request_poll([Pace.LIVE])
-
-        self._runtime.entry.async_create_task(self._runtime.hass, revise())
-
-    async def _revise(self) -> bool:
-        """Delete those that are gone and add the new; return whether there are any."""
-        async with self._changing:
-            if self._has_stopped:
-                return False
-            wanted = {str(e.unique_id): e for e in self._entities(self._runtime)}
-            before, self._offered = self._offered, set(wanted)
-            registry = er.async_get(self._runtime.hass)
-            for unique_id in before - self._offered:
-                key = self._platform.domain, DOMAIN, unique_id
-                if entity_id := registry.async_get_entity_id(*key):
-                    registry.async_remove(entity_id)
-            new = [e for unique_id, e in wanted.items() if unique_id not in before]
-            await self._platform.async_add_entities(
-                new, config_subentry_id=self._runtime.subentry.subentry_id
-            )
-            return bool(new)
-
-    async def _stop(self) -> None:
-        self._has_stopped = True
-        async with self._changing:
-            for entity in list(self._platform.entities.values()):
-                if isinstance(entity, MeterEntity) and entity.belongs_to(self._runtime):
-                    await entity.async_remove()
 
 
 class MeterEntity(Entity):
@@ -133,10 +74,6 @@ class MeterEntity(Entity):
         self._attr_unique_id = runtime.unique_id(quantity)
         # Device info would be checked against all devices, again for every entity.
         self.device_entry = runtime.devices[runtime.device_key(quantity.channel)]
-
-    def belongs_to(self, runtime: MeterRuntime) -> bool:
-        """Return whether it shows a meter."""
-        return runtime is self._runtime
 
     @property
     @override

@@ -17,7 +17,7 @@ from ..meters.errors import InvalidRequestError, MeterError
 from ..meters.meter import Identity, Profile
 from ..meters.registry import FAMILIES
 from ..meters.verification import OtherMeterError
-from . import connection, schemas, search
+from . import connection, moving, schemas, search
 from .listening.forms import OFFER
 from .listening.steps import ListeningFlow
 from .naming import Unnamed
@@ -101,7 +101,7 @@ class MeterFlow(ScanFlow, ListeningFlow, PricesFlow):
         if (user_input or {}).get(CONF_LISTEN_ONLY):
             hub = self._get_entry()
             moves = {hub: connection.listening_data(hub.data, self._master)}
-            work = connection.async_move(self.hass, moves)
+            work = moving.async_move(self.hass, moves)
             try:
                 await self.start_job(work, hub).finish()
             except (BusError, MeterError) as error:

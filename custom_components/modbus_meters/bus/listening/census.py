@@ -25,8 +25,6 @@ class ReadCensus:
     answered: int = 0
     """How often a reply of the right size came next."""
     believed: int = 0
-    last_answered: float | None = None
-    last_believed: float | None = None
 
 
 @dataclass(slots=True)
@@ -63,15 +61,12 @@ class Census:
     dropped: int = 0
     """Replies with words whose request is in doubt, or was not heard."""
     last_byte: float | None = None
-    last_request: float | None = None
-    last_reply: float | None = None
     units: dict[int, UnitCensus] = field(default_factory=dict)
     """By address. Broadcasts are left out."""
 
-    def note_request(self, unit_id: int, now: float) -> None:
+    def note_request(self, unit_id: int) -> None:
         """Count a request of any kind."""
         self.requests += 1
-        self.last_request = now
         self._unit(unit_id).requests += 1
 
     def note_reply(self, unit_id: int, now: float) -> None:
@@ -79,7 +74,7 @@ class Census:
         unit = self._unit(unit_id)
         self.replies += 1
         unit.replies += 1
-        self.last_reply = unit.last_reply = now
+        unit.last_reply = now
 
     def _unit(self, unit_id: int) -> UnitCensus:
         if unit_id and unit_id not in self.units:

@@ -75,7 +75,7 @@ class Pairing:
         awaited, self._awaited = self._awaited, None
         frame = passage.frame
         if passage.kind is Kind.REQUEST:
-            self.census.note_request(frame.unit_id, passage.at)
+            self.census.note_request(frame.unit_id)
             if frame.is_read_request and frame.unit_id != BROADCAST:
                 self._take_request(passage)
         else:
@@ -123,7 +123,6 @@ class Pairing:
     def _pair(self, exchange: _Exchange, heard: Heard, strays: int) -> None:
         exchange.is_answered = True
         exchange.record.answered += 1
-        exchange.record.last_answered = heard.at
         if strays > HARMLESS_STRAYS:
             self._whole_exchanges = 0
             self.census.dropped += 1
@@ -153,7 +152,6 @@ class Pairing:
         habits.believed = heard.data
         self.census.believed += 1
         exchange.record.believed += 1
-        exchange.record.last_believed = heard.at
         self._believed(heard)
 
     def _drop_held(self, exchange: _Exchange) -> None:

@@ -10,7 +10,7 @@ from ...const import CONF_LISTEN_ONLY
 from ...hub.markup import plain
 from ...lines.errors import NotOverhearableError
 from ...meters.errors import MeterError
-from .. import connection
+from .. import moving
 from ..job import RunsJobs, async_get_hub
 
 
@@ -34,7 +34,7 @@ class OtherMasterFlow(RunsJobs, RepairsFlow):
         errors, details = {}, {"hub": hub.title}
         if user_input is not None:
             moves = {hub: {**hub.data, CONF_LISTEN_ONLY: True}}
-            work = connection.async_move(self.hass, moves)
+            work = moving.async_move(self.hass, moves)
             try:
                 await self.start_job(work, hub).finish()
             except NotOverhearableError as error:

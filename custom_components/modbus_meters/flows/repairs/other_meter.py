@@ -18,7 +18,7 @@ from ...lines.settings import possible_settings
 from ...meters.errors import MeterError
 from ...meters.meter import Profile
 from ...meters.overheard.poller import ListeningPoller
-from .. import connection, search
+from .. import moving, search
 from ..hints import async_hints
 from ..job import async_get_hub
 from ..naming import Unnamed
@@ -29,7 +29,7 @@ from .of_meter import MeterRepairFlow
 class OtherMeterFlow(MeterRepairFlow):
     """Finds out whether the meter is new, or belongs to another hub."""
 
-    _moves: connection.Moves
+    _moves: moving.Moves
     _stranger: Unnamed
 
     async def async_step_name_model(
@@ -63,9 +63,9 @@ class OtherMeterFlow(MeterRepairFlow):
                 description_placeholders={"moves": moves},
             )
         hubs = [async_get_hub(self.hass, hub.entry_id) for hub in self._moves]
-        if any(map(connection.is_working, hubs)):
+        if any(map(moving.is_working, hubs)):
             return self.async_abort(reason="no_longer_applies")
-        work = connection.async_move(self.hass, self._moves)
+        work = moving.async_move(self.hass, self._moves)
         try:
             await self.start_job(work, *hubs).finish()
         except BusError, MeterError:
@@ -114,7 +114,7 @@ class OtherMeterFlow(MeterRepairFlow):
     ) -> RepairsFlowResult:
         if (owner := swaps.hub_of(self.hass, twin)) is hub:
             return self.async_create_entry(data={})
-        if connection.is_working(owner) or connection.is_working(hub):
+        if moving.is_working(owner) or moving.is_working(hub):
             # The hubs are where they belong, so it is the meter that was moved.
             raise AbortFlow("already_configured", plain({"name": twin.title}))
         place = swaps.place_name(await swaps.async_lasting_place(self.hass, hub))

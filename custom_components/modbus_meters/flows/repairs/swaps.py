@@ -14,7 +14,8 @@ from ...hub.entry_data import find_twin
 from ...hub.hub import running_meters
 from ...lines import port_urls
 from ...meters.verification import OtherMeterError
-from ..connection import Moves, is_working, title
+from ..connection import title
+from ..moving import Moves, is_working
 
 
 def hub_of(hass: HomeAssistant, meter: ConfigSubentry) -> ConfigEntry:

@@ -22,7 +22,7 @@ INVALID = 2**64 - 1
 
 
 def counters(bench, address, count=1, kind="Q"):
-    return list(struct.unpack(f">{count}{kind}", bench.data(address, 4 * count)))
+    return bench.unpack(address, f"{count}{kind}")
 
 
 def test_captures():

@@ -23,7 +23,7 @@ def sdm(*args, **options):
 
 
 def floats(bench, address, count=1, function=4):
-    return list(struct.unpack(f">{count}f", bench.data(address, 2 * count, function)))
+    return bench.unpack(address, f"{count}f", function)
 
 
 def one_phase(voltage, current, power):

@@ -1,6 +1,5 @@
 """The simulated HAN port's registers against the specification and captures."""
 
-from datetime import datetime
 import struct
 
 import pytest
@@ -8,6 +7,8 @@ import pytest
 from simulator.counters import Flow
 from simulator.families.eredes import UNSPECIFIED, DemandPeriod, Eredes
 from simulator.load import IDLE, Phase, SteadyLoad
+
+from .bench import Bench, utc
 
 
 def span(first, last, step=1):
@@ -32,10 +33,6 @@ THREE_PHASE_ONLY = (
 )  # fmt: skip
 
 
-def utc(text):
-    return datetime.fromisoformat(f"{text}Z").timestamp()
-
-
 def make(model="Kaifa", at="2024-01-10 12:00", **options):
     return Eredes(model, clock=lambda: utc(at), **options)
 
@@ -55,17 +52,6 @@ def read(meter, address, *layout):
     return struct.unpack_from(">" + "".join(layout), reply, 2)
 
 
-def exchange(meter, request):
-    """Return the RTU frame that answers an RTU frame."""
-    frame = bytes([meter.unit_id]) + meter.handle(bytes.fromhex(request)[1:-2])
-    crc = 0xFFFF
-    for byte in frame:
-        crc ^= byte
-        for _ in range(8):
-            crc = crc >> 1 ^ 0xA001 * (crc & 1)
-    return frame + crc.to_bytes(2, "little")
-
-
 @pytest.mark.parametrize(
     ("options", "request_frame", "reply"),
     [
@@ -79,9 +65,9 @@ def exchange(meter, request):
     ],
 )
 def test_captured_frames(options, request_frame, reply):
-    meter = make(**options)
-    meter.add_energy(5_127_717)
-    assert exchange(meter, request_frame) == bytes.fromhex(reply)
+    bench = Bench(Eredes, **options)
+    bench.meter.add_energy(5_127_717)
+    assert bench.gives(request_frame, reply)
 
 
 def test_captured_clock():
@@ -91,12 +77,13 @@ def test_captured_clock():
 
 
 def test_captured_profile_entry():
-    meter = make(at="2023-08-04 11:00", load=IDLE)
-    meter.add_energy(543, Flow.EXPORT)
-    meter.add_energy(14, Flow.Q4)
-    wait(meter, 16)
-    assert exchange(meter, "01 44 06 01 83ad") == bytes.fromhex(
-        "01 44 1d 07e70804050c0f0000800080 00 00000000 0000021f 00000000 0000000e 93b9"
+    bench = Bench(Eredes, at="2023-08-04 11:00", load=IDLE)
+    bench.meter.add_energy(543, Flow.EXPORT)
+    bench.meter.add_energy(14, Flow.Q4)
+    bench.wait(16 * 60)
+    assert bench.gives(
+        "01 44 06 01 83ad",
+        "01 44 1d 07e70804050c0f0000800080 00 00000000 0000021f 00000000 0000000e 93b9",
     )
 
 

@@ -8,7 +8,8 @@ from simulator.counters import Flow
 from simulator.families.eredes import UNSPECIFIED, Status
 from simulator.load import DAY, IDLE, HouseholdLoad, Phase, SteadyLoad
 
-from .test_eredes import ask, make, read, utc, wait
+from .bench import utc
+from .test_eredes import ask, make, read, wait
 
 QUARTER_HOUR = SteadyLoad(
     (Phase(230, 400, 40), Phase(232, -800, 120), Phase(237, 1600, -200))

@@ -1,6 +1,5 @@
 """The simulated EM341's clock, calendar, outputs and logger."""
 
-from datetime import UTC, datetime
 from zoneinfo import ZoneInfo
 
 import pytest
@@ -8,7 +7,7 @@ import pytest
 from simulator.families.gavazzi import LogFormat
 from simulator.load import IDLE
 
-from .test_gavazzi import Bench
+from .test_gavazzi import gavazzi
 
 HOUR = 3600
 DAY = 24 * HOUR
@@ -18,7 +17,7 @@ UNUSED_SLOT = (0, 0, 4)
 @pytest.fixture
 def bench():
     """Monday 2 March 2026, with one season and a tariff for each type of day."""
-    bench = Bench(346)
+    bench = gavazzi(346)
     bench.write(0x6006, 1201, 331)
     bench.write(0x6022, 700, 2200, 1, *UNUSED_SLOT * 5)
     bench.write(0x606A, 0, 2359, 2, *UNUSED_SLOT * 5)
@@ -35,7 +34,7 @@ def test_only_documented_words_exist(bench):
         assert bench.ask(3, address, 1) == b"\x83\x02"
     for address in (0x1201, 0x6101, 0x6508):
         assert bench.ask(6, address, 1) == b"\x86\x02"
-    assert Bench(341).ask(3, 0x6500, 1) == b"\x83\x02"
+    assert gavazzi(341).ask(3, 0x6500, 1) == b"\x83\x02"
 
 
 def test_clock_is_set_and_runs(bench):
@@ -46,8 +45,7 @@ def test_clock_is_set_and_runs(bench):
 
 @pytest.mark.parametrize(("automatic", "hour"), [(1, 3), (0, 2)])
 def test_summer_time(automatic, hour):
-    start = datetime(2026, 3, 29, tzinfo=UTC)
-    bench = Bench(346, start=start, time_zone=ZoneInfo("Europe/Rome"))
+    bench = gavazzi(346, at="2026-03-29 00:00", time_zone=ZoneInfo("Europe/Rome"))
     bench.write(0x6507, automatic)
     bench.time += HOUR
     assert bench.read(0x6503) + bench.read(0x6507) == [hour, automatic]
@@ -71,7 +69,7 @@ def test_calendar_drives_the_tariff(bench):
     assert bench.read(0x6509, 3) + bench.read(0x1201) == [1, 1, 0, 1]
     bench.time += 7 * DAY - 7 * HOUR
     hours = [5 * 9, 5 * 15, 24, 24]
-    assert bench.longs(0x0046, 4) == [44 * count for count in hours]
+    assert bench.swapped(0x0046, 4) == [44 * count for count in hours]
 
 
 def test_holidays_are_kept_by_year(bench):
@@ -123,17 +121,17 @@ def test_pulse_rate_depends_on_pulse_length(bench):
     ],
 )
 def test_logger(log_format, energies, stamps):
-    bench = Bench(346, log_format=log_format)
+    bench = gavazzi(346, log_format=log_format)
     bench.meter.add_energy(1000)
     bench.time += 2 * DAY + HOUR
-    assert bench.longs(0x6101, 3) == energies
+    assert bench.swapped(0x6101, 3) == energies
     bench.write(0x6100, 4)
-    assert bench.longs(0x6101, 3) == stamps
+    assert bench.swapped(0x6101, 3) == stamps
 
 
 def test_logger_by_tariff_after_a_lived_past(bench):
     bench.meter.run_history(DAY)
     bench.write(0x60FF, 1, 3)
-    assert bench.longs(0x6101, 2) == [1056, 0]
+    assert bench.swapped(0x6101, 2) == [1056, 0]
     bench.write(0x6100, 0)
-    assert bench.longs(0x6101) == [0]
+    assert bench.swapped(0x6101) == [0]

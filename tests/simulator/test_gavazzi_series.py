@@ -20,12 +20,6 @@ EM540_DUMP = bytes.fromhex(
 EXPORTING = SteadyLoad((Phase(230, -920, 690),))
 
 
-def numbers(bench, address, count=1, kind="i"):
-    size = struct.calcsize(kind) // 2 * count
-    data = struct.pack(f"<{size}H", *bench.read(address, size))
-    return list(struct.unpack(f"<{count}{kind}", data))
-
-
 @pytest.mark.parametrize("code", GAVAZZI_SERIES)
 def test_code_shows_only_when_read_alone(code):
     bench = Bench(GAVAZZI_SERIES[code], code)
@@ -63,7 +57,7 @@ def test_the_live_values_of_an_em540():
         Phase(233.5, -56.1, 18.3),
     )
     bench = Bench(Em500, load=SteadyLoad(phases, 49.9))
-    ours = numbers(bench, 0x0000, 23) + numbers(bench, 0x002E, 6, "h")
+    ours = bench.swapped(0x0000, 23) + bench.swapped(0x002E, 6, "h")
     swapped = struct.pack("<52H", *struct.unpack(">52H", EM540_DUMP))
     theirs = list(struct.unpack("<23i6h", swapped))
     # Harmonics make the real apparent power more than P and Q explain.
@@ -76,8 +70,8 @@ def test_the_live_values_of_an_em540():
 def test_decoded_capture_of_an_em24_on_tcp():
     phases = Phase(230, 410, 362.7), Phase(230, -466, 584.5), Phase(230, 24, 141.7)
     bench = Bench(Em24Ethernet, load=SteadyLoad(phases))
-    assert numbers(bench, 0x000C, 6) == [2380, -3250, 625, 4100, -4660, 240]
-    assert numbers(bench, 0x0028) == [-320]
+    assert bench.swapped(0x000C, 6) == [2380, -3250, 625, 4100, -4660, 240]
+    assert bench.swapped(0x0028) == [-320]
 
 
 def test_the_two_maps_of_the_em24():
@@ -90,8 +84,8 @@ def test_the_two_maps_of_the_em24():
         (0x0060, 0x005A, [100]),
         (0x002E, 0x0038, [-15000]),
     ):
-        assert numbers(serial, here, len(values)) == values
-        assert numbers(ethernet, there, len(values)) == values
+        assert serial.swapped(here, len(values)) == values
+        assert ethernet.swapped(there, len(values)) == values
     assert serial.read(0x0036, 2) == ethernet.read(0x0032, 2) == [0, 501]
     assert ethernet.refuses(0x005C, 2)
     assert not any(serial.refuses(at, 11) for at in range(0x0068 - 10))
@@ -99,10 +93,10 @@ def test_the_two_maps_of_the_em24():
 
 
 def test_signs_of_the_rs485_em24():
-    assert numbers(Bench(Em24), 0x0032, 3, "h") == [960, 960, -800]
-    assert numbers(Bench(Em24, load=MIXED), 0x000E) == [13159]
-    assert numbers(Bench(Series27, load=MIXED), 0x000E) == [-13159]
-    assert numbers(Bench(Em24, load=MIXED, application=0), 0x0014) == [30000]
+    assert Bench(Em24).swapped(0x0032, 3, "h") == [960, 960, -800]
+    assert Bench(Em24, load=MIXED).swapped(0x000E) == [13159]
+    assert Bench(Series27, load=MIXED).swapped(0x000E) == [-13159]
+    assert Bench(Em24, load=MIXED, application=0).swapped(0x0014) == [30000]
 
 
 def test_units_that_lack_registers():
@@ -139,10 +133,10 @@ def test_tariffs_and_resets_of_the_em24():
     bench.time += 3600
     bench.write(0x3002, 1)
     bench.write(0x3003, 1)
-    assert numbers(bench, 0x0042) + numbers(bench, 0x0060) == [0, 0]
-    assert numbers(bench, 0x004C, 2) == [0, 15]
+    assert bench.swapped(0x0042) + bench.swapped(0x0060) == [0, 0]
+    assert bench.swapped(0x004C, 2) == [0, 15]
     bench.write(0x3001, 1)
-    assert numbers(bench, 0x003E) + numbers(bench, 0x004E) == [0, 0]
+    assert bench.swapped(0x003E) + bench.swapped(0x004E) == [0, 0]
     assert bench.refuses(0x3002)
 
 
@@ -159,19 +153,19 @@ def test_tariffs_and_resets_of_the_em24():
 def test_fine_counters_of_the_em100(code, firmware, tables):
     bench = Bench(Em100, code, firmware=firmware)
     bench.meter.add_energy(1234567.8)
-    assert numbers(bench, 0x0010) == [12345]
+    assert bench.swapped(0x0010) == [12345]
     expected = [(0x400, "i", [1234, 567]), (0x500, "q", [1234567])]
     expected += [(0x600, "q", [12345678])]
     for address, kind, values in expected[:tables]:
-        assert numbers(bench, address, len(values), kind) == values
+        assert bench.swapped(address, len(values), kind) == values
     assert all(bench.refuses(address, 4) for address, _, _ in expected[tables:])
 
 
 @pytest.mark.parametrize(("code", "factor"), [(103, -800), (104, 800), (120, 800)])
 def test_export_on_the_em100(code, factor):
     bench = Bench(Em100, code, load=EXPORTING)
-    assert numbers(bench, 0x0000, 5) == [2300, -5000, -9200, 11500, 6900]
-    assert numbers(bench, 0x000E, 2, "h") == [factor, 501]
+    assert bench.swapped(0x0000, 5) == [2300, -5000, -9200, 11500, 6900]
+    assert bench.swapped(0x000E, 2, "h") == [factor, 501]
 
 
 def test_oddities_of_the_em100():
@@ -194,12 +188,12 @@ def test_tariffs_and_resets_of_the_em100():
     bench = Bench(Em100, 120)
     bench.write(0x1201, 2)
     bench.time += 3600
-    assert numbers(bench, 0x0010, 6) == [12, 3, 12, 3, 0, 12]
+    assert bench.swapped(0x0010, 6) == [12, 3, 12, 3, 0, 12]
     bench.write(0x4000, 1)
-    assert numbers(bench, 0x0010, 6) == [12, 3, 0, 0, 0, 0]
+    assert bench.swapped(0x0010, 6) == [12, 3, 0, 0, 0, 0]
     for address in (0x4001, 0x4002):
         bench.write(address, 1)
-    assert numbers(bench, 0x0010) + numbers(bench, 0x002C) == [0, 0]
+    assert bench.swapped(0x0010) + bench.swapped(0x002C) == [0, 0]
     bench.write(0x1200, 0)
     assert bench.ask(6, 0x1201, 1) == b"\x86\x02"
 
@@ -212,8 +206,8 @@ def test_modes_of_the_em500(mode, totals):
     for each in (bench, fixed):
         each.write(0x1103, mode)
     bench.time += 3600
-    assert numbers(bench, 0x0034) + numbers(bench, 0x004E) == totals
-    assert numbers(bench, 0x0510, 1, "q") == [1000]
+    assert bench.swapped(0x0034) + bench.swapped(0x004E) == totals
+    assert bench.swapped(0x0510, 1, "q") == [1000]
     assert fixed.read(0x1103) == [0]
 
 
@@ -236,4 +230,4 @@ def test_tariffs_and_resets_of_the_em500(code, reset, left):
     bench.time += 3600
     assert bench.ask(6, 0x4000, 1) == b"\x86\x02"
     bench.write(reset, 1)
-    assert [numbers(bench, at)[0] for at in (0x34, 0x3C, 0x48, 0x3A)] == left
+    assert [bench.swapped(at)[0] for at in (0x34, 0x3C, 0x48, 0x3A)] == left

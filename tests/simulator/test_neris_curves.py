@@ -9,7 +9,8 @@ import pytest
 from simulator.families.neris import Checksum, Point, Quantity
 from simulator.load import HouseholdLoad
 
-from .test_neris import Bench, importing, seconds
+from .bench import utc
+from .test_neris import importing, neris, number
 
 RINGS = ((0x1000, 20280, 2), (0x5F39, 20280, 2), (0xAE72, 10200, 1), (0xD64B, 10200, 1))
 
@@ -26,7 +27,7 @@ def walk(bench, ring=0, checksum=byte_sum):
         for offset in range(0, size, 120)
         for word in bench.read(address + 1 + offset, 120)
     ]
-    end = bench.number(address) - address
+    end = number(bench, address) - address
     left = memory[end:] + memory[:end]
     records = []
     while len(left) >= 6 and left[-6:] != [0xFFFF] * 6:
@@ -42,7 +43,7 @@ def walk(bench, ring=0, checksum=byte_sum):
 
 
 def at(time):
-    return seconds(f"2025-01-15 {time}")
+    return utc(f"2025-01-15 {time}")
 
 
 @pytest.mark.parametrize(
@@ -55,7 +56,7 @@ def at(time):
 )
 @pytest.mark.parametrize("words_before_wrap", [None, 7, 12])
 def test_points_and_records(kind, checksum, words_before_wrap):
-    bench = Bench(
+    bench = neris(
         load=importing(70_000), checksum=kind, words_before_wrap=words_before_wrap
     )
     bench.wait(25 * 60)
@@ -67,8 +68,8 @@ def test_points_and_records(kind, checksum, words_before_wrap):
 
 
 def test_a_power_cut_truncates_points():
-    bench = Bench(load=importing(600))
-    start = bench.now
+    bench = neris(load=importing(600))
+    start = bench.time
     bench.wait(13 * 60)
     bench.meter.power_off()
     bench.wait(24 * 60)
@@ -86,7 +87,7 @@ def test_a_power_cut_truncates_points():
 
 
 def test_periods_follow_the_meters_clock():
-    bench = Bench(load=importing(600))
+    bench = neris(load=importing(600))
     bench.wait(240)
     bench.meter.shift_clock(-1000)
     bench.wait(200)
@@ -95,25 +96,25 @@ def test_periods_follow_the_meters_clock():
         (2, 0, 10, at("11:47:20"), []),
         (0, 0, 10, at("11:50"), [600]),
     ]
-    assert bench.meter.rings[0].points[-1].end == bench.now - 40
+    assert bench.meter.rings[0].points[-1].end == bench.time - 40
 
 
 def test_the_end_of_summer_time_is_a_change_of_date():
-    bench = Bench(utc="2025-10-26 00:50", load=importing(600))
+    bench = neris(at="2025-10-26 00:50", load=importing(600))
     bench.wait(1200)
     assert walk(bench)[1:] == [
-        (1, 0, 10, seconds("2025-10-26 03:00"), [600]),
-        (2, 0, 10, seconds("2025-10-26 02:00"), []),
-        (0, 0, 10, seconds("2025-10-26 02:10"), [600]),
+        (1, 0, 10, utc("2025-10-26 03:00"), [600]),
+        (2, 0, 10, utc("2025-10-26 02:00"), []),
+        (0, 0, 10, utc("2025-10-26 02:10"), [600]),
     ]
 
 
 def test_changed_integration_time_and_quantity():
-    bench = Bench(load=importing(600))
+    bench = neris(load=importing(600))
     bench.wait(600)
-    bench.write(0x00A5, 0x0030)
+    bench.write_many(0x00A5, 0x0030)
     bench.wait(1500)
-    bench.write(0x00B2, 0, 0xF016)
+    bench.write_many(0x00B2, 0, 0xF016)
     bench.wait(1500)
     assert walk(bench)[1:] == [
         (5, 0, 10, at("12:10"), [600]),
@@ -126,18 +127,18 @@ def test_changed_integration_time_and_quantity():
 
 @pytest.mark.parametrize("drift", [-30, 30])
 def test_a_drifting_clock_loses_no_time(drift):
-    bench = Bench(load=HouseholdLoad(), clock_drift=drift)
+    bench = neris(load=HouseholdLoad(), clock_drift=drift)
     bench.wait(86400 + 300)
     bench.meter.power_off()
     points = bench.meter.rings[0].points
     energy = sum(point.value * (point.end - point.start) / 3600 for point in points)
     bench.meter.power_on()
     assert len(points) == 145
-    assert energy == pytest.approx(bench.number(0x035C, 3), abs=3)
+    assert energy == pytest.approx(number(bench, 0x035C, 3), abs=3)
 
 
 def test_history_overwrites_the_oldest_points():
-    bench = Bench(load=HouseholdLoad())
+    bench = neris(load=HouseholdLoad())
     bench.meter.run_history(71 * 86400)
     for index, kept in enumerate((10137, 10137, 10194, 10194)):
         ring = bench.meter.rings[index]

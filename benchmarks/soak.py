@@ -151,7 +151,8 @@ class _Subject:
                 write = self._commands.set(setting, f"t{tariff}")
                 if await self._try("tariff_writes", write):
                     self.audit.meter.advance()
-                    self._expect(self.audit.meter.tariff == tariff, "set the tariff")
+                    if self.audit.meter.tariff != tariff:
+                        self.audit.report("a confirmed write did not set the tariff")
 
     async def _reset(self) -> None:
         for reset in self._poller.meter.resets:
@@ -159,9 +160,8 @@ class _Subject:
                 writes = self.audit.meter.writes
                 writes.clear()
                 if await self._try("resets", self._commands.reset(reset)):
-                    self.audit.counts["resets_repeated"] += len(set(writes)) < len(
-                        writes
-                    )
+                    is_repeated = len(set(writes)) < len(writes)
+                    self.audit.counts["resets_repeated"] += is_repeated
 
     async def _use_keypad(self) -> None:
         self.audit.counts["keypad_resets"] += 1
@@ -182,10 +182,6 @@ class _Subject:
             self.audit.counts[f"{name}_failed"] += 1
             return False
         return True
-
-    def _expect(self, holds: bool, what: str) -> None:
-        if not holds:
-            self.audit.findings.append(f"a write that was confirmed did not {what}")
 
 
 def _lines(site: Mapping[str, float], random: Random) -> list[dict[Meter, str]]:

@@ -72,7 +72,7 @@ class Audit:
                 if value is None:
                     self.counts["values_withdrawn"] += 1
                 else:
-                    self._report(f"{field.quantity.ref} was never {value}")
+                    self.report(f"{field.quantity.ref} was never {value}")
             if value is not None and field.quantity.kind in COUNTER_KINDS:
                 self._check_counter(field, value)
 
@@ -81,14 +81,18 @@ class Audit:
         if self.poller.health is Health.ANSWERING:
             self.excused = False
         elif self.poller.health is not Health.UNREACHABLE:
-            self._report(f"it was taken for {self.poller.health.name}")
+            self.report(f"it was taken for {self.poller.health.name}")
         elif not self.excused:
             self.counts["dropouts"] += 1
 
     def counters_judged(self) -> None:
         """Check that no repair is called for."""
         for field in self.poller.guard.disputed:
-            self._report(f"{field.quantity.ref} is disputed")
+            self.report(f"{field.quantity.ref} is disputed")
+
+    def report(self, finding: str) -> None:
+        """Note something that was false."""
+        self.findings.append(f"{self.name}: {finding}")
 
     def close_books(self) -> tuple[float, float]:
         """Return the kWh imported, and those that the partial counters miss.
@@ -98,10 +102,9 @@ class Audit:
         for field in self.poller.guard.witnesses:
             true = self._truth(TOTALS[field.quantity.key])
             shown = self.poller.values.get(field)
-            if shown is None or abs(shown - true) > field.source.step + self._slack(
-                true
-            ):
-                self._report(f"{field.quantity.ref} ends at {shown}, not {true}")
+            tolerance = field.source.step + self._slack(true)
+            if shown is None or abs(shown - true) > tolerance:
+                self.report(f"{field.quantity.ref} ends at {shown}, not {true}")
         imported = self._truth(Flow.IMPORT) - self._start / 1000
         partials = [f for f in self._booked if f.quantity.name == PARTIAL]
         partials = [f for f in partials if not f.quantity.scope] or partials
@@ -109,7 +112,7 @@ class Audit:
             return imported, 0.0
         missed = imported - sum(self._booked[field] for field in partials)
         if missed < -self._slack(imported) * (1 + self._resets):
-            self._report(f"the partial counters booked {-missed} kWh too much")
+            self.report(f"the partial counters booked {-missed} kWh too much")
         return imported, missed
 
     def _overhear(self, request: bytes) -> bytes | None:
@@ -149,10 +152,10 @@ class Audit:
         last = self._last.get(field, value)
         self._last[field] = value
         if value < last and quantity.kind is Kind.LIFETIME:
-            self._report(f"{quantity.ref} fell from {last} to {value}")
+            self.report(f"{quantity.ref} fell from {last} to {value}")
         flow = TOTALS.get(quantity.key)
         if flow and value > self._truth(flow) + self._slack(value):
-            self._report(f"{quantity.ref} is ahead of the truth at {value}")
+            self.report(f"{quantity.ref} is ahead of the truth at {value}")
         if quantity.kind is Kind.RESETTABLE:
             self._resets += value < last
             rise = value if value < last else value - last
@@ -166,9 +169,6 @@ class Audit:
 
     def _truth(self, flow: Flow) -> float:
         return self.meter.truth.total(flow) / 1000
-
-    def _report(self, finding: str) -> None:
-        self.findings.append(f"{self.name}: {finding}")
 
 
 def _decodings(field: Field, choices: list[Any]) -> Iterator[Any]:

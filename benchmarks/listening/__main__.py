@@ -34,12 +34,8 @@ async def _soak(master: str, frames: int, seed: int) -> Result:
 
 def _row(master: str, result: Result) -> tuple[str, ...]:
     cells = (
-        *(
-            master,
-            result.minutes,
-            result.frames,
-            f"{result.spoiled_frames / result.frames:.0%}",
-        ),
+        *(master, result.minutes, result.frames),
+        f"{result.spoiled_frames / result.frames:.0%}",
         *(len(result.states), result.states.total(), result.outages, result.bytes_sent),
         *(f"{result.growth / 1000:.1f} kB", len(result.findings)),
     )

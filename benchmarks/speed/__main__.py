@@ -18,8 +18,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(
         "scripts/benchmark",
         description=__doc__,
-        epilog="`scripts/benchmark soak` and `scripts/benchmark history` run the fault"
-        " soak and the history import instead.",
+        epilog="`scripts/benchmark soak|history|costs|listening` runs that instead.",
     )
     parser.add_argument(
         "parts", nargs="*", choices=PARTS, help="what to measure; by default all"

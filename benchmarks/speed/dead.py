@@ -12,7 +12,7 @@ from simulator.line import Exchange, Line
 from .home import add_hub, detect, entity_id, first_polls, meters, requests, until
 from .report import Report, Verdict
 from .virtual import installation, virtual_time
-from .wire import build_meter, mixed
+from .wire import build_meters, mixed
 
 METERS = 8
 DEAD = 1
@@ -27,7 +27,7 @@ async def measure() -> Report:
     families = mixed(METERS)
     loop = asyncio.get_running_loop()
     with virtual_time():
-        simulated = [build_meter(f, at, at) for at, f in enumerate(families, 1)]
+        simulated = build_meters(families)
         meter = simulated[DEAD - 1]
         async with installation(simulated) as (hass, line, path):
             profiles = await detect(path, families)

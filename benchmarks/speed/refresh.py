@@ -24,7 +24,7 @@ from .core_modbus import CORE_WAIT_MS, start_core_modbus, usual_wait
 from .floor import floor
 from .home import add_hub, detect, entity_id, first_polls, home, meters, requests
 from .report import Report, Verdict, ms
-from .wire import BAUDRATE, MODELS, LineError, Wires, build_meter, is_useful, wires
+from .wire import BAUDRATE, MODELS, Wires, build_meter, require_useful, wires
 
 MOST_OVER_FLOOR = 1.05
 LEAST_GAIN_ON_CORE = 11
@@ -173,8 +173,7 @@ async def _flat_out(line: Wires, refresh: Callable[[], Awaitable[object]]) -> fl
 
 def period(log: Sequence[Exchange]) -> float:
     """Return the median time from one refresh's first byte to the next one's."""
-    if not all(map(is_useful, log)):
-        raise LineError("a request was refused or not answered")
+    require_useful(log)
     starts = [each.start for each in log if each.request == log[0].request]
     return median(later - earlier for earlier, later in pairwise(starts))
 

@@ -2,7 +2,7 @@
 
 import asyncio
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AsyncExitStack, contextmanager
 from dataclasses import dataclass
 from itertools import count, cycle, islice
@@ -68,6 +68,11 @@ def build_meter(
     return meter
 
 
+def build_meters(families: Sequence[str], load: Load = restless) -> list[Meter]:
+    """Return such meters from address 1 up."""
+    return [build_meter(name, at, at, load) for at, name in enumerate(families, 1)]
+
+
 def build_lines(families: Sequence[str], number: int = 1) -> list[Line]:
     """Return some lines that each have such meters, from address 1 up."""
     numbers = count(1)
@@ -82,6 +87,12 @@ def build_lines(families: Sequence[str], number: int = 1) -> list[Line]:
 def is_useful(exchange: Exchange) -> bool:
     """Return whether a request was answered and not refused."""
     return exchange.reply is not None and exchange.reply[0] < 0x80
+
+
+def require_useful(log: Iterable[Exchange]) -> None:
+    """Raise `LineError` unless every exchange was useful."""
+    if not all(map(is_useful, log)):
+        raise LineError("a request was refused or not answered")
 
 
 @dataclass(frozen=True, slots=True)

@@ -8,8 +8,9 @@ import pytest
 from benchmarks.speed.floor import floor
 from custom_components.modbus_meters.meters import reader
 from simulator.families.hager import Hager
+from simulator.quirks import addresses_of
 
-from .traffic import addresses, watch
+from .traffic import watch
 
 VOLTAGE_L1 = range(0xB000, 0xB001)
 POWER_FACTOR_L3 = range(0xB02D, 0xB02E)
@@ -27,14 +28,14 @@ async def keep_only(rig, *keys):
     await rig.run(40)
 
 
-async def reads(rig):
-    return {addresses(exchange) for exchange in await watch(rig, 10)}
+async def reads(rig, seconds=10):
+    return {addresses_of(exchange.request) for exchange in await watch(rig, seconds)}
 
 
 async def test_plans_are_made_when_entities_change_and_not_at_each_poll(rig):
     await rig.start(Hager())
     with patch.object(reader, "plan_reads", wraps=reader.plan_reads) as planner:
-        before = {addresses(exchange) for exchange in await watch(rig, 300)}
+        before = await reads(rig, 300)
         assert not planner.called
         assert not any(POWER_FACTOR_L3.start in read for read in before)
 
@@ -42,7 +43,7 @@ async def test_plans_are_made_when_entities_change_and_not_at_each_poll(rig):
         await rig.run(40)
         assert planner.called
         planner.reset_mock()
-        after = {addresses(exchange) for exchange in await watch(rig, 300)}
+        after = await reads(rig, 300)
         assert not planner.called
         assert any(POWER_FACTOR_L3.start in read for read in after)
 

@@ -153,14 +153,7 @@ async def test_a_counter_does_not_wait_for_later_reads(rig, family, key, address
     meter = family()
     meter.add_energy(5_000_900)
     await rig.start(meter)
-    entity_id, changes = rig.entity_id(key), []
-
-    @callback
-    def note(event):
-        if event.data["entity_id"] == entity_id:
-            changes.append(rig.hass.loop.time())
-
-    rig.hass.bus.async_listen(EVENT_STATE_CHANGED, note)
+    changes = changes_of(rig, key)
     await rig.run(150)
 
     start = address.to_bytes(2)

@@ -2,17 +2,17 @@
 
 import asyncio
 from itertools import pairwise
-import struct
 
 from homeassistant.core import callback
 from homeassistant.helpers.event import async_track_state_change_event
 
-from benchmarks.speed.wire import build_meter, mixed
+from benchmarks.speed.wire import build_meters, mixed
+from simulator.quirks import addresses_of
 
 
 def mixed_meters(number):
     """Return meters whose live values change at every poll."""
-    return [build_meter(name, at, at) for at, name in enumerate(mixed(number), 1)]
+    return build_meters(mixed(number))
 
 
 def now():
@@ -27,14 +27,13 @@ async def watch(rig, seconds):
     return list(rig.line.log)
 
 
-def addresses(exchange):
-    start, count = struct.unpack(">HH", exchange.request[1:5])
-    return range(start, start + count)
-
-
 def reads_of(log, meter, address):
     """Return when an address of a meter was read."""
-    return [e.end for e in log if e.unit == meter.unit_id and address in addresses(e)]
+    return [
+        e.end
+        for e in log
+        if e.unit == meter.unit_id and address in addresses_of(e.request)
+    ]
 
 
 def gaps(times):

@@ -24,7 +24,7 @@ from simulator.load import SteadyLoad
 from ..home import add_hub, detect, first_polls, meters, sensors, until
 from ..report import Report, Verdict
 from ..virtual import installation
-from ..wire import MODELS, build_meter, mixed
+from ..wire import MODELS, build_meter, build_meters, mixed
 from .dialog import GLANCE, add_meters
 
 RUNNING = 7
@@ -79,7 +79,7 @@ def _spread(times: Sequence[float]) -> str:
 async def _additions(family: str) -> list[_Addition]:
     loop = asyncio.get_running_loop()
     families = mixed(RUNNING)
-    running = [build_meter(f, at, at, SteadyLoad()) for at, f in enumerate(families, 1)]
+    running = build_meters(families, SteadyLoad())
     additions = []
     async with installation(running) as (hass, line, path):
         profiles = await detect(path, families)

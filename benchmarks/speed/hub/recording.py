@@ -24,7 +24,7 @@ from ..core_modbus import sensors_like, start_core_modbus, usual_wait
 from ..home import add_hub, detect, first_polls, meters, sensors
 from ..report import Report, Verdict
 from ..virtual import installation, virtual_time
-from ..wire import MODELS, LineError, build_meter, is_useful, mixed
+from ..wire import MODELS, build_meter, mixed, require_useful
 
 VOLTAGE_NOISE = 0.3
 POWER_NOISE = 0.005
@@ -140,8 +140,7 @@ async def _record(hass: HomeAssistant, line: Line) -> _Cost:
     rows, size = await _contents(hass)
     line.log.clear()
     await asyncio.sleep(MEASURING_TIME)
-    if not all(map(is_useful, line.log)):
-        raise LineError("a request was refused or not answered")
+    require_useful(line.log)
     refreshes = max(Counter(exchange.request for exchange in line.log).values())
     more_rows, larger = await _contents(hass)
     return _Cost((more_rows - rows) / refreshes, (larger - size) * DAY / MEASURING_TIME)

@@ -18,6 +18,9 @@ from devtools.client import wait_until
 from devtools.demo import IMPORT_TIMEOUT, grid_history
 from devtools.hubs import add_hub
 from devtools.instance import environment, link_integration, run_home_assistant
+from simulator.line import Line
+from simulator.masters import MASTERS, Master, polled_meter
+from simulator.ports import PtyPort
 from simulator.site import TIME_ZONE, Site
 
 from .browser import comes_to, open_browser
@@ -94,7 +97,8 @@ async def test_an_untranslated_text_would_be_noticed(browser, text):
     assert await browser.faults() == [text]
 
 
-async def test_adding_a_hub_with_automatic_settings(browser, port):
+async def submit_serial_port(browser, port):
+    """Add the integration, and leave all but the port as it is offered."""
     page, dialog = browser.page, browser.dialog
     await page.goto("/config/integrations/dashboard")
     await browser.press("Add integration")
@@ -110,6 +114,10 @@ async def test_adding_a_hub_with_automatic_settings(browser, port):
     await dialog.locator("ha-combo-box-item", has_text="Enter manually").click()
     await dialog.get_by_role("textbox", name="Port").fill(port)
     await browser.press("Submit")
+
+
+async def test_adding_a_hub_with_automatic_settings(browser, port):
+    await submit_serial_port(browser, port)
 
     await browser.sees("Add a meter")
 
@@ -200,6 +208,53 @@ async def test_the_form_of_an_action(browser, action):
     form = page.locator("ha-service-control")
     for field in ACTIONS[action]["fields"].values():
         await expect(form.get_by_text(field["description"]).first).to_be_visible()
+
+
+@pytest.fixture(scope="module")
+async def polled_port():
+    """Serve a line on which a wallbox polls an EM340 that measures 4400 W."""
+    line = Line([polled_meter("wallbox")])
+    master = Master(line, MASTERS["wallbox"], identifies=False)
+    async with PtyPort(line) as port, master:
+        yield port
+
+
+async def test_a_hub_notices_another_master_and_offers_to_listen(browser, polled_port):
+    await submit_serial_port(browser, polled_port.path)
+    await browser.sees("is polling on this line")
+    await expect(
+        browser.dialog.get_by_role("switch", name="Only listen")
+    ).to_be_checked()
+    await browser.press("Submit")
+
+    await browser.sees("Add a meter")
+
+
+async def test_naming_the_model_of_a_meter_that_is_heard(browser, polled_port):
+    page, dialog = browser.page, browser.dialog
+
+    async def submit_model(title):
+        await dialog.get_by_role("button", name="Model").click()
+        await dialog.get_by_role("menuitem", name=title, exact=True).click()
+        await browser.press("Submit")
+
+    await browser.choose("Search the line")
+    await browser.sees(re.compile("Listening to the line|Which meter is it"))
+    await browser.sees("Which meter is it?")
+    await dialog.get_by_role("textbox", name="Name").fill("Garage")
+    await submit_model("Eastron SDM630")
+    await browser.sees("Check the name that is printed on the meter")
+    await submit_model("Carlo Gavazzi EM340")
+    await browser.sees("Success")
+    await browser.press("Finish")
+
+    await page.goto(f"/config/integrations/integration/{DOMAIN}")
+    await page.locator("ha-config-entry-device-row", has_text="Garage").click()
+    sensors = page.locator("hui-sensor-entity-row")
+    for name, value in (("Power", "4,400.0"), ("Energy export", "11,203.1")):
+        await expect(sensors.filter(has_text=value)).to_contain_text(name)
+    await browser.sees("Device info")
+    assert polled_port.bytes_sent == 0
 
 
 @pytest.fixture(scope="module")

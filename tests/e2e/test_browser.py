@@ -241,6 +241,10 @@ async def test_naming_the_model_of_a_meter_that_is_heard(browser, polled_port):
     await browser.choose("Search the line")
     await browser.sees(re.compile("Listening to the line|Which meter is it"))
     await browser.sees("Which meter is it?")
+    # The frontend chooses the first of a required list, unless it is kept from that.
+    await expect(dialog.get_by_role("button", name="Model")).to_have_accessible_name(
+        "Model *"
+    )
     await dialog.get_by_role("textbox", name="Name").fill("Garage")
     await submit_model("Eastron SDM630")
     await browser.sees("Check the name that is printed on the meter")

@@ -17,7 +17,7 @@ from .. import quantities as q
 from ..errors import MeterError
 from ..fields import Quantity
 from ..registers import Registers
-from ..times import DAY, HOUR as HOUR, QUARTER_HOUR
+from ..times import DAY, HOUR, QUARTER_HOUR
 
 WH = HOUR
 """Energy is kept in watt-seconds, so that a mean power needs no rounding."""

@@ -2,7 +2,7 @@
 
 from datetime import datetime, tzinfo
 
-from ..times import DAY as DAY
+from ..times import DAY
 
 LONGEST_OUTAGE = 366 * DAY
 

@@ -42,7 +42,7 @@ from simulator.ports import PtyPort, TcpPort
 from simulator.site import new_meter
 from tests.warp import warp
 
-from .soak_audit import PARTIAL, Audit
+from .soak_audit import PARTIAL, STEADY_AGE, Audit
 
 START = datetime(2026, 6, 1, 9, tzinfo=UTC)
 ZONE = ZoneInfo("Europe/Lisbon")
@@ -52,8 +52,9 @@ EXTRA_FIELDS = 0.25
 EVENT_INTERVAL = 240
 SETTLE_TIME = 240
 CHECKPOINTS = 10
+BASELINE = 3
 MOST_GROWTH = 250_000
-"""The bytes that may be gained after the third checkpoint.
+"""The bytes that may be gained after the checkpoint `BASELINE`.
 
 The time stamps in the simulator's bounded logs count, since the clock makes them.
 """
@@ -287,8 +288,11 @@ def _add_up(result: Result, audits: list[Audit]) -> None:
         result.missed_by_partials[audit.name] += missed
         result.counts += audit.counts
         result.findings += audit.findings
-    if result.memory and (growth := result.memory[-1] - result.memory[2]) > MOST_GROWTH:
-        result.findings.append(f"memory grew by {growth} bytes")
+    # In a shorter run, the audit's own memory of the answers is still filling.
+    if result.memory and 3600 * result.hours * BASELINE / CHECKPOINTS > STEADY_AGE:
+        growth = result.memory[-1] - result.memory[BASELINE - 1]
+        if growth > MOST_GROWTH:
+            result.findings.append(f"memory grew by {growth} bytes")
 
 
 async def _run(

@@ -1,18 +1,16 @@
 """Detects and polls a simulated meter without Home Assistant, which is much cheaper."""
 
 import asyncio
-from functools import partial
 from zoneinfo import ZoneInfo
-
-import pytest
 
 from custom_components.modbus_meters.bus.pymodbus_link import PymodbusLink
 from custom_components.modbus_meters.bus.scheduler import Scheduler
 from custom_components.modbus_meters.bus.settings import LineFormat, SerialSettings
 from custom_components.modbus_meters.meters import detection
+from custom_components.modbus_meters.meters.errors import UnknownDeviceError
 from custom_components.modbus_meters.meters.fields import Pace
 from custom_components.modbus_meters.meters.poller import Health, Poller
-from custom_components.modbus_meters.meters.registry import FAMILIES
+from custom_components.modbus_meters.meters.registry import FAMILIES, build_meter
 from simulator.line import Line
 from simulator.ports import PtyPort
 
@@ -38,13 +36,25 @@ class BareLine:
         ports.push_async_callback(scheduler.close)
         return cls(line, scheduler)
 
-    async def detect(self, unit_id=1, families=None):
+    @classmethod
+    async def start(cls, ports, simulated, family=None, model=None):
+        self = await cls.open(ports, simulated)
+        await self.detect(simulated.unit_id, family, model)
+        return self
+
+    async def detect(self, unit_id=1, family=None, model=None):
+        """Set the meter up. One that cannot tell its model is named `model`."""
+        families = [FAMILIES[family]] if family else None
         profile = await detection.detect(self.scheduler, unit_id, families)
+        if profile.identity.needs_model:
+            if model not in FAMILIES[profile.identity.family].models_to_name:
+                raise UnknownDeviceError
+            profile = profile.named(model)
         self.restore(profile, unit_id)
         return profile
 
     def restore(self, profile, unit_id=1):
-        self.meter = FAMILIES[profile.identity.family](profile, LISBON)
+        self.meter = build_meter(profile, LISBON)
         registers = self.meter.registers(self.scheduler, unit_id)
         self.poller = Poller(self.meter, registers, {}, self)
 
@@ -75,20 +85,28 @@ class BareLine:
         pass
 
 
-@pytest.fixture(name="bare_line")
-def bare_line_fixture(ports):
-    return partial(BareLine.open, ports)
+class Bench(BareLine):
+    """A detected meter, all of whose values are polled."""
 
+    @classmethod
+    async def start(cls, ports, simulated, family=None, model=None):
+        self = await super().start(ports, simulated, family, model)
+        self.identity = self.meter.profile.identity
+        self.buttons = {reset.quantity.ref for reset in self.meter.resets}
+        self.poller.want(self.fields.values())
+        # Detection is meant to meet refusals, and polling is not.
+        simulated.refusals.clear()
+        return self
 
-def shown(rig, expected):
-    """Return the states of some keys, as numbers where numbers are expected."""
-    entities = rig.entities()
-    states = {
-        key: rig.hass.states.get(entities[key].entity_id).state for key in expected
-    }
-    return {
-        key: state
-        if isinstance(expected[key], str) or state in ("unknown", "unavailable")
-        else float(state)
-        for key, state in states.items()
-    }
+    async def poll(self, after=0):
+        """Return every value by its key, as the entities would show it."""
+        await asyncio.sleep(after)
+        await self.poller.poll(list(Pace))
+        values = self.poller.values
+        return {key: values.get(f, "unavailable") for key, f in self.fields.items()}
+
+    def assert_well_behaved(self):
+        (simulated,) = self.line.meters
+        assert not self.line.violations
+        assert not simulated.refusals
+        assert not simulated.writes

@@ -6,20 +6,28 @@ from custom_components.modbus_meters.meters.errors import (
     UnknownDeviceError,
     UnsupportedModelError,
 )
-from simulator.counters import Flow
 from simulator.families.abb import MODELS, Abb
 from simulator.faults import Fault
 from simulator.load import IDLE
-from tests.families.test_gavazzi_series import FLOWS
+from tests.families.bare_line import Bench
+from tests.families.expected import (
+    ENERGIES,
+    FLOWS,
+    IMPORT,
+    by_phase,
+    by_tariff,
+    circuit,
+    counters,
+    direction,
+    near,
+    partials,
+    power_factors,
+    summed_apparent_power,
+)
 from tests.families.word_meters import (
-    PAIRS,
-    PHASES,
-    Bench,
-    counted,
     enabled,
     fails_with,
     fill,
-    near,
     pin,
     shown,
     stopped,
@@ -33,52 +41,27 @@ def used_meter(model="B23", **options):
     return fill(meter, (4, 3, 1, 2) if meter.tariff_count == 4 else (1, 2))
 
 
-def measurements(meter):
-    sample = meter.sample
-    phases = {
-        f"_{key}": phase for key, phase in zip(PHASES, sample.phases, strict=False)
-    }
-    values = {"frequency": 49.9}
-    if meter.phase_count == 3:
-        values["current_n"] = near(sample.neutral_current, 0.01)
-        for pair, volts in zip(PAIRS, sample.line_voltages, strict=True):
-            values[f"voltage_{pair}"] = near(volts, 0.1)
-    else:
-        phases = {"": sample.phases[0]}
-    for suffix, phase in phases.items():
-        values[f"voltage{suffix}"] = near(phase.voltage, 0.1)
-        values[f"current{suffix}"] = near(phase.current, 0.01)
-    for suffix, phase in (phases | {"": sample.total}).items():
-        sign = -1 if phase.active < 0 else 1
-        values[f"power{suffix}"] = near(phase.active, 0.01)
-        values[f"reactive_power{suffix}"] = near(phase.reactive, 0.01)
-        values[f"apparent_power{suffix}"] = near(phase.apparent, 0.01)
-        values[f"power_factor{suffix}"] = near(sign * phase.power_factor, 0.001)
-    values["apparent_power"] = near(sum(p.apparent for p in sample.phases), 0.01)
-    return values
-
-
 def expected(meter):
-    values, bank = measurements(meter), meter.lifetime
-    for name in ["energy_import"] if meter.steel else FLOWS:
-        flows = FLOWS[name]
-        values[name] = counted(bank, *flows, step=10)
-        for n in range(1, meter.tariff_count + 1):
-            values[f"{name}_t{n}"] = counted(bank, *flows, tariff=n, step=10)
-        for key, n in PHASES.items() if meter.phase_count == 3 else ():
-            values[f"{name}_{key}"] = counted(bank, *flows, phase=n, step=10)
-        if not meter.steel:
-            values[f"{name}_partial"] = counted(meter.partial, *flows, step=10)
+    bank, names = meter.lifetime, IMPORT if meter.steel else ENERGIES
+    values = {
+        **circuit(meter, volts=0.1, amperes=0.01, watts=0.01),
+        **power_factors(meter, direction),
+        "apparent_power": near(summed_apparent_power(meter), 0.01),
+        **counters(bank, names, 10),
+        **by_tariff(bank, names, 10, meter.tariff_count),
+    }
+    if meter.phase_count == 3:
+        values["current_n"] = near(meter.sample.neutral_current, 0.01)
+        values |= by_phase(bank, names, 10)
     if meter.steel:
         return values
     for name in ("energy", "reactive_energy"):
-        net = bank.total(*FLOWS[f"{name}_import"]) - bank.total(
-            *FLOWS[f"{name}_export"]
-        )
+        plus, minus = FLOWS[f"{name}_import"], FLOWS[f"{name}_export"]
+        net = bank.total(*plus) - bank.total(*minus)
         values[f"{name}_net"] = near(net / 1000, 0.02)
     return values | {
-        "apparent_energy_import": counted(bank, Flow.APPARENT_IMPORT, step=10),
-        "apparent_energy_export": counted(bank, Flow.APPARENT_EXPORT, step=10),
+        **partials(meter, names, 10),
+        **counters(bank, ("apparent_energy_import", "apparent_energy_export"), 10),
         "tariff": "t2",
         "tariff_select": "t2",
     }

@@ -10,9 +10,10 @@ from custom_components.modbus_meters.meters.reader import Reader
 from custom_components.modbus_meters.meters.registry import FAMILIES
 from simulator.families.abb import Abb
 from simulator.families.gavazzi import Em24Ethernet, Em500
+from tests.families.bare_line import Bench
 from tests.families.test_eredes_captures import replay as replay
 from tests.families.test_gavazzi import used_meter
-from tests.families.word_meters import Bench, pin
+from tests.families.word_meters import pin
 
 A43 = """
 0000 0FCA 0000 0FC0 0000 0065 0000 00C9 0000 012E 0000 0086 0001 E8E4 0000 5AE2 0000

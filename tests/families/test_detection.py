@@ -29,9 +29,8 @@ from simulator.families.gavazzi import (
 from simulator.families.lookalikes import LOOK_ALIKES, Chint
 from simulator.load import Phase, SteadyLoad
 from simulator.quirks import OneRequest, Reaction
-from tests.families.bare_line import BareLine
-from tests.families.word_meters import Bench, pin
-from tests.quirks.test_set_up import ignoring
+from tests.families.bare_line import BareLine, Bench
+from tests.families.word_meters import ignoring, pin
 
 REFUSED_CODES = {100, 110, 111, 112, 338, 348}
 GAVAZZI_NAMES = {

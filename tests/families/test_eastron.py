@@ -12,16 +12,13 @@ from simulator.counters import REACTIVE_EXPORT, REACTIVE_IMPORT, Flow
 from simulator.families.eastron import Eastron
 from simulator.families.gavazzi import Gavazzi
 from simulator.load import Phase, SteadyLoad
-from tests.families.bare_line import BareLine
+from tests.families.bare_line import BareLine, Bench
+from tests.families.expected import PAIRS, PHASES, near
 from tests.families.word_meters import (
-    PAIRS,
-    PHASES,
-    Bench,
     changed_by,
     enabled,
     fails_with,
     fill,
-    near,
     pin,
     stopped,
 )
@@ -44,17 +41,6 @@ def used(model="SDM630", **options):
     meter = fill(Eastron(model, **stopped() | options), (1,))
     meter.demand.last, meter.demand.peak = 812.5, 4321.0
     return meter
-
-
-async def start(ports, simulated, name=None):
-    """Return a bench on which a meter that cannot tell its model has been named."""
-    bench = await Bench.open(ports, simulated)
-    bench.simulated = simulated
-    profile = await detection.detect(bench.scheduler, 1)
-    bench.restore(profile.named(name) if profile.identity.needs_model else profile)
-    bench.poller.want(bench.fields.values())
-    simulated.refusals.clear()
-    return bench
 
 
 def counted(bank, *flows, **where):
@@ -114,7 +100,7 @@ def truth(meter):
 
 async def assert_true_values(bench, count, **other):
     values = await bench.poll()
-    expected = truth(bench.simulated) | other
+    expected = truth(bench.line.meters[0]) | other
     assert values == {key: expected[key] for key in values}
     assert len(values) == count
 
@@ -123,7 +109,7 @@ async def assert_true_values(bench, count, **other):
     ("model", "count"), zip(NAMES, (13, 11, 15, 46, 46, 46, 8, 36), strict=True)
 )
 async def test_every_value_of_every_model(ports, model, count):
-    bench = await start(ports, used(model), NAMES[model])
+    bench = await Bench.start(ports, used(model), model=NAMES[model])
     assert bench.meter.profile.identity.title == f"Eastron {NAMES[model]}"
     await assert_true_values(bench, count)
     bench.assert_well_behaved()
@@ -133,14 +119,16 @@ async def test_every_value_of_every_model(ports, model, count):
     "options", [{"refuses_unmapped": True}, {"read_limit": 6}], ids=str
 )
 async def test_a_meter_that_refuses_long_reads_loses_no_value(ports, options):
-    await assert_true_values(await start(ports, used("SDM72D-M-v2", **options)), 36)
+    await assert_true_values(
+        await Bench.start(ports, used("SDM72D-M-v2", **options)), 36
+    )
 
 
 @pytest.mark.parametrize(
     ("wiring", "system", "count"), [(1, "single_phase", 22), (2, "three_phase", 21)]
 )
 async def test_what_the_wiring_lacks_is_not_shown_as_zero(ports, wiring, system, count):
-    bench = await start(ports, used(wiring=wiring))
+    bench = await Bench.start(ports, used(wiring=wiring))
     await assert_true_values(bench, count, measuring_system=system)
 
 
@@ -148,13 +136,13 @@ async def test_what_the_wiring_lacks_is_not_shown_as_zero(ports, wiring, system,
 async def test_the_european_edition_shows_the_same(ports, setting):
     meter = used(edition_2=True)
     setattr(meter, setting, True)
-    await assert_true_values(await start(ports, meter), 46)
+    await assert_true_values(await Bench.start(ports, meter), 46)
 
 
 async def test_only_an_sdm630_can_be_set_to_megawatt_hours(ports):
     meter = used("SDM72D-M-v2", code=0)
     pin(meter, 0x001E, "3f80 0000")
-    values = await (await start(ports, meter, "SDM72D-M v2")).poll()
+    values = await (await Bench.start(ports, meter, model="SDM72D-M v2")).poll()
     assert values["energy_import"] == truth(meter)["energy_import"]
 
 
@@ -166,7 +154,7 @@ async def test_only_a_meter_with_its_own_supply_can_read_all_zeros(
     ports, model, name, power
 ):
     meter = used(model, code=0)
-    bench = await start(ports, meter, name)
+    bench = await Bench.start(ports, meter, model=name)
     meter.forced = dict.fromkeys(range(0x0000, 0x0048, 2), 0)
     assert (await bench.poll())["power"] == power
 
@@ -174,7 +162,7 @@ async def test_only_a_meter_with_its_own_supply_can_read_all_zeros(
 async def test_an_older_sdm120_has_no_demand(ports):
     meter = used("SDM120")
     meter.forced = {0x0054: 0, 0x0056: 0}
-    await assert_true_values(await start(ports, meter), 11)
+    await assert_true_values(await Bench.start(ports, meter), 11)
 
 
 @pytest.mark.parametrize(

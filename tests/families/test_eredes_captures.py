@@ -15,6 +15,7 @@ from custom_components.modbus_meters.meters.eredes.values import clock
 from custom_components.modbus_meters.meters.meter import Identity, Profile
 from custom_components.modbus_meters.meters.reader import Reader
 from tests.families.bare_line import LISBON
+from tests.history.books import starting
 
 FEATURES = {"edition": 2017, "three_phase": False, "refused": [], "doubtful": []}
 METER = Eredes(
@@ -83,9 +84,7 @@ async def test_denial(replay):
     assert raised.value.code == Eredes.denial_code == 0x81
 
 
-@pytest.mark.parametrize(
-    "warp", [datetime(2021, 5, 23, 19, 20, tzinfo=UTC)], indirect=True
-)
+@starting("2021-05-23T19:20")
 async def test_summer_clock(warp, replay):
     reply = framed("04 0c 07e5 05 17 07 14 14 22 00 003c 80")
     registers = await replay({"01 04 0001 0001 600a": reply})

@@ -10,7 +10,7 @@ from custom_components.modbus_meters.meters.errors import (
 )
 from simulator.families.eredes import MODELS, Eredes
 from simulator.load import IDLE, Phase, SteadyLoad
-from tests.families.bare_line import bare_line_fixture  # noqa: F401
+from tests.families.bare_line import BareLine
 
 KINDS = [(3, "exception2"), (1, "exception2"), (1, "exception4"), (1, "zeros")]
 NOT_ENTITIES = {
@@ -28,19 +28,13 @@ def used(*model, **options):
     return meter
 
 
-async def detected(bare_line, meter):
-    bench = await bare_line(meter)
-    await bench.detect()
-    return bench
-
-
 @pytest.mark.parametrize(
     ("maker", "edition", "kind"), list(product(MODELS, (2017, 2020), KINDS)), ids=str
 )
-async def test_open_port_never_has_to_refuse(bare_line, maker, edition, kind):
+async def test_open_port_never_has_to_refuse(ports, maker, edition, kind):
     phases, absent = kind
     meter = used(maker, edition=edition, phases=phases, absent=absent)
-    bench = await detected(bare_line, meter)
+    bench = await BareLine.start(ports, meter)
     values = await bench.poll()
 
     profile = bench.meter.profile
@@ -64,18 +58,18 @@ async def test_open_port_never_has_to_refuse(bare_line, maker, edition, kind):
     assert not bench.line.violations
 
 
-async def test_all_209_registers_are_accounted_for(bare_line):
-    bench = await detected(bare_line, used())
+async def test_all_209_registers_are_accounted_for(ports):
+    bench = await BareLine.start(ports, used())
     spans = (span for field in bench.fields.values() for span in field.source.spans)
     assert {span.address for span in spans} == set(range(1, 210)) - NOT_ENTITIES
 
 
 @pytest.mark.parametrize(("phases", "absent"), KINDS)
 @pytest.mark.parametrize("maker", ["Janz", 0x0777])
-async def test_model_code_that_misleads(bare_line, maker, phases, absent):
+async def test_model_code_that_misleads(ports, maker, phases, absent):
     meter = used(maker, phases=phases, absent=absent, silence_after_error=35)
     meter.model_code = meter.model_code[:2] + bytes([0x10 * (phases == 1), 2])
-    bench = await detected(bare_line, meter)
+    bench = await BareLine.start(ports, meter)
     meter.refusals.clear()
     assert bench.meter.profile.features["three_phase"] == (phases == 3)
     assert (await bench.poll()).keys() == bench.fields.keys()
@@ -88,25 +82,25 @@ async def test_model_code_that_misleads(bare_line, maker, phases, absent):
     [(IDLE, 17_250), (SteadyLoad(3 * (Phase(230, 60),)), 6900)],
     ids=["large contract", "light load"],
 )
-async def test_other_signs_of_three_phases(bare_line, load, contract):
+async def test_other_signs_of_three_phases(ports, load, contract):
     meter = used(load=load)
     meter.model_code = meter.model_code[:2] + bytes(2)
     meter.thresholds = [contract] * 6
-    assert (await detected(bare_line, meter)).meter.profile.features["three_phase"]
+    assert (await BareLine.start(ports, meter)).meter.profile.features["three_phase"]
 
 
 @pytest.mark.parametrize("phases", [1, 3])
-async def test_the_model_code_decides_where_other_phases_are_denied(bare_line, phases):
+async def test_the_model_code_decides_where_other_phases_are_denied(ports, phases):
     meter = used(phases=phases, denied=range(0x006E, 0x0072))
     meter.thresholds = [17_250] * 6
-    bench = await detected(bare_line, meter)
+    bench = await BareLine.start(ports, meter)
     assert bench.meter.profile.features["three_phase"] == (phases == 3)
 
 
-async def test_idle_three_phase_meter_with_a_wrong_bit_has_right_totals(bare_line):
+async def test_idle_three_phase_meter_with_a_wrong_bit_has_right_totals(ports):
     meter = used(load=IDLE)
     meter.model_code = meter.model_code[:2] + bytes(2)
-    bench = await detected(bare_line, meter)
+    bench = await BareLine.start(ports, meter)
     meter.set_load(SteadyLoad())
     values = await bench.poll()
     assert (values["power"], values["voltage"]) == (4400, 230.1)
@@ -114,7 +108,7 @@ async def test_idle_three_phase_meter_with_a_wrong_bit_has_right_totals(bare_lin
 
 
 @pytest.mark.parametrize("bitmap", ["msb", "lsb", "all", "none", "denied"])
-async def test_partial_denial(bare_line, bitmap):
+async def test_partial_denial(ports, bitmap):
     # One is wanted from the start, one lies between wanted ones, and one is neither.
     denied = {
         0x0017: "energy_export",
@@ -124,7 +118,7 @@ async def test_partial_denial(bare_line, bitmap):
     meter = used(denied=denied, bitmap=bitmap, silence_after_error=35)
     if bitmap == "denied":
         meter.denied.add(0x0008)
-    bench = await detected(bare_line, meter)
+    bench = await BareLine.start(ports, meter)
     meter.refusals.clear()
 
     everyday = bench.meter.everyday_keys & bench.fields.keys()
@@ -140,9 +134,9 @@ async def test_partial_denial(bare_line, bitmap):
     assert not bench.line.violations
 
 
-async def test_unannounced_denial_between_everyday_values(bare_line):
+async def test_unannounced_denial_between_everyday_values(ports):
     meter = used(denied={0x0020}, bitmap="all")
-    bench = await detected(bare_line, meter)
+    bench = await BareLine.start(ports, meter)
     meter.refusals.clear()
     everyday = bench.meter.everyday_keys & bench.fields.keys()
     assert (await bench.poll(everyday)).keys() == everyday
@@ -150,10 +144,10 @@ async def test_unannounced_denial_between_everyday_values(bare_line):
     assert not meter.refusals
 
 
-async def test_bitmap_that_denies_what_is_open_is_not_believed(bare_line):
+async def test_bitmap_that_denies_what_is_open_is_not_believed(ports):
     meter = used()
     meter.overrides[0x0008] = b"\xff\xff" + bytes(30)
-    bench = await detected(bare_line, meter)
+    bench = await BareLine.start(ports, meter)
     assert (await bench.poll()).keys() == bench.fields.keys()
     assert bench.meter.profile.features["refused"] == []
 
@@ -162,25 +156,25 @@ async def test_bitmap_that_denies_what_is_open_is_not_believed(bare_line):
     ("edition", "denied", "found"),
     [(2020, {9}, 2020), (2017, {9}, 2017), (2020, {9, 0x80}, 2017)],
 )
-async def test_edition_without_the_status(bare_line, edition, denied, found):
-    bench = await detected(bare_line, used(edition=edition, denied=denied))
+async def test_edition_without_the_status(ports, edition, denied, found):
+    bench = await BareLine.start(ports, used(edition=edition, denied=denied))
     assert bench.meter.profile.features["edition"] == found
     assert (await bench.poll()).keys() == bench.fields.keys()
 
 
 @pytest.mark.parametrize("status", [b"\x20\x05", b"\x30\x05"])
-async def test_a_later_edition_is_read_as_that_of_2020(bare_line, status):
+async def test_a_later_edition_is_read_as_that_of_2020(ports, status):
     meter = used()
     meter.overrides[0x0009] = status
-    bench = await detected(bare_line, meter)
+    bench = await BareLine.start(ports, meter)
     assert bench.meter.profile.features["edition"] == 2020
     assert (await bench.poll()).keys() == bench.fields.keys()
 
 
 @pytest.mark.parametrize("silence", [0, 35])
-async def test_total_denial(bare_line, silence):
+async def test_total_denial(ports, silence):
     meter = used(deny_all=True, silence_after_error=silence)
-    bench = await bare_line(meter)
+    bench = await BareLine.open(ports, meter)
     with pytest.raises(AccessDeniedError):
         await bench.detect()
     assert len(meter.refusals) <= 3
@@ -198,8 +192,8 @@ async def test_total_denial(bare_line, silence):
         (b"\xff" * 10, None),
     ],
 )
-async def test_serial_number(bare_line, stored, serial):
+async def test_serial_number(ports, stored, serial):
     meter = used()
     meter.overrides[0x0002] = stored
-    bench = await bare_line(meter)
+    bench = await BareLine.open(ports, meter)
     assert (await detection.identify(bench.scheduler, 1)).serial_number == serial

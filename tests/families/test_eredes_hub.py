@@ -1,17 +1,13 @@
 """An E-REDES meter in Home Assistant: names, pace, denial and its address."""
 
-from homeassistant.exceptions import HomeAssistantError
 from homeassistant.helpers import translation
 import pytest
 
 from custom_components.modbus_meters.const import DOMAIN
 from simulator.families.eredes import Eredes
 from simulator.meter import RefusalError
+from tests.families.word_meters import addresses_read, enabled, fails_with
 from tests.history.books import repairs
-
-
-def enabled(rig):
-    return {key for key, entity in rig.entities().items() if not entity.disabled}
 
 
 @pytest.mark.parametrize(("phases", "edition"), [(1, 2017), (3, 2020)])
@@ -42,16 +38,12 @@ async def test_long_tail_costs_nothing_until_enabled(rig):
     meter.add_energy(5000)
     await rig.start(meter, options={"scan_interval": 30})
 
-    def addresses_read():
-        reads = (pdu for pdu in meter.requests if pdu[0] == 4)
-        return {pdu[2] + offset for pdu in reads for offset in range(pdu[4])}
-
     meter.requests.clear()
     await rig.run(601)
-    assert not {0x0001, 0x0034, 0x0050, 0x0084, 0x0093, 0x00BD} & addresses_read()
+    assert not {0x0001, 0x0034, 0x0050, 0x0084, 0x0093, 0x00BD} & addresses_read(meter)
     await rig.enable({"outage_count"})
     await rig.run(40)
-    assert 0x00BD in addresses_read()
+    assert 0x00BD in addresses_read(meter)
 
 
 async def test_one_request_a_second_whatever_happens(rig):
@@ -152,7 +144,6 @@ async def test_set_address_that_is_refused(rig, code, reason):
 
     meter = Refusing()
     await rig.start(meter, settle=10)
-    with pytest.raises(HomeAssistantError) as raised:
+    with fails_with(reason):
         await rig.action("set_address", unit_id=17, confirm=True)
-    assert raised.value.translation_key == reason
     assert meter.unit_id == rig.subentry().data["unit_id"] == 1

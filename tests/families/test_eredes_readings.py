@@ -12,7 +12,8 @@ from simulator.families.eredes.demand import CRITICAL, Peak
 from simulator.families.eredes.interval import whole
 from simulator.families.eredes.quality import Tally
 from simulator.load import IDLE, Phase, SteadyLoad
-from tests.families.bare_line import bare_line_fixture, shown  # noqa: F401
+from tests.families.bare_line import BareLine
+from tests.families.word_meters import shown
 
 ENERGIES = {
     "energy_import": Flow.IMPORT,
@@ -184,10 +185,9 @@ async def test_every_sensor(warp, rig):
 
 @pytest.mark.parametrize("edition", [2017, 2020])
 @pytest.mark.parametrize(("phases", "drawn"), [(1, 3020), (3, 3020 + 1812)])
-async def test_share_of_the_contracted_power(bare_line, edition, phases, drawn):
+async def test_share_of_the_contracted_power(ports, edition, phases, drawn):
     meter = Eredes(load=MIXED, edition=edition, phases=phases)
-    bench = await bare_line(meter)
-    await bench.detect()
+    bench = await BareLine.start(ports, meter)
 
     async def share():
         return (await bench.poll({"power_limit_used"}))["power_limit_used"]
@@ -208,19 +208,18 @@ async def test_share_of_the_contracted_power(bare_line, edition, phases, drawn):
     ids=["first", "second"],
 )
 @pytest.mark.parametrize("deviation_sign", [1, -1, None])
-async def test_times_in_the_repeated_hour(warp, bare_line, deviation_sign):
+async def test_times_in_the_repeated_hour(warp, ports, deviation_sign):
     meter = Eredes()
     meter.deviation_sign = deviation_sign
     then = time.time()
     meter.overrides[0x0023] = meter.stamp(then)
-    bench = await bare_line(meter)
-    await bench.detect()
+    bench = await BareLine.start(ports, meter)
     values = await bench.poll({"clock_drift", "power_import_peak_time"})
     assert values["clock_drift"] == pytest.approx(0, abs=1)
     assert values["power_import_peak_time"].timestamp() == int(then)
 
 
-async def test_what_was_never_set_is_unknown(bare_line):
+async def test_what_was_never_set_is_unknown(ports):
     meter = Eredes()
     meter.overrides |= {
         0x000B: b"\0",
@@ -228,8 +227,7 @@ async def test_what_was_never_set_is_unknown(bare_line):
         0x0053: bytes.fromhex("0001 01 01 01 00 00 00 00 8000 00"),
         0x0084: b"\x07",
     }
-    bench = await bare_line(meter)
-    await bench.detect()
+    bench = await BareLine.start(ports, meter)
     values = await bench.poll()
     unknown = {
         "tariff",

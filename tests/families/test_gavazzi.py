@@ -5,22 +5,24 @@ from unittest.mock import ANY
 
 import pytest
 
-from simulator.counters import REACTIVE_EXPORT, REACTIVE_IMPORT, Flow
 from simulator.families.gavazzi import Gavazzi
-from tests.families.word_meters import (
-    PAIRS,
+from tests.families.bare_line import Bench
+from tests.families.expected import (
+    ENERGIES,
+    EXPORT,
+    IMPORT,
+    IMPORTS,
     PHASES,
-    Bench,
-    counted,
-    enabled,
-    fill,
+    by_phase,
+    by_tariff,
+    circuit,
+    counters,
+    direction,
     near,
-    pin,
-    reads,
-    refuse,
-    shown,
-    stopped,
+    partials,
+    power_factors,
 )
+from tests.families.word_meters import enabled, fill, pin, reads, refuse, shown, stopped
 
 NAMES = {
     330: "EM330",
@@ -49,72 +51,47 @@ def used_meter(code=341, **options):
     return meter
 
 
-def expected(meter):
-    values = measurements(meter) | counters(meter) | settings(meter)
-    values |= {f: bool(meter.wiring_faults >> n & 1) for n, f in enumerate(FAULTS)}
-    return values | em341(meter) if meter.code == 346 else values
-
-
-def measurements(meter):
-    sample, name = meter.sample, NAMES[meter.code]
-    values = {
+def measurements(meter, **options):
+    """Return what the three-phase meters of every series measure alike."""
+    sample = meter.sample
+    return circuit(meter, volts=0.1, amperes=0.001, watts=0.1, **options) | {
         "voltage_mean": near(sample.total.voltage, 0.1),
         "line_voltage_mean": near(fmean(sample.line_voltages), 0.1),
-        "frequency": near(sample.frequency, 0.1),
-        "power_demand": meter.demand,
-        "power_demand_peak": meter.peak_demand,
+        "power_demand": 1876.5,
         "phase_sequence": "normal",
     }
-    by_suffix = {f"_{key}": sample.phases[n - 1] for key, n in PHASES.items()}
-    for suffix, phase in (by_suffix | {"": sample.total}).items():
-        sign = 1 if phase.active > 0 else -1
-        values[f"power{suffix}"] = near(phase.active, 0.1)
-        values[f"reactive_power{suffix}"] = near(phase.reactive, 0.1)
-        values[f"apparent_power{suffix}"] = near(phase.apparent, 0.1)
-        values[f"power_factor{suffix}"] = near(sign * phase.power_factor, 0.001)
-        if suffix:
-            values[f"voltage{suffix}"] = near(phase.voltage, 0.1)
-            values[f"current{suffix}"] = near(sign * phase.current, 0.001)
-    for pair, volts in zip(PAIRS, sample.line_voltages, strict=True):
-        values[f"voltage_{pair}"] = near(volts, 0.1)
-    if name not in ("EM340", "EM341"):
-        values["current_n"] = near(sample.neutral_current, 0.001)
-    if name.startswith("ET"):
-        values["voltage_thd"] = near(fmean(meter.thd_voltage), 0.01)
-        for key, n in PHASES.items():
-            values[f"current_thd_{key}"] = meter.thd_current[n - 1]
-            values[f"voltage_thd_{key}"] = meter.thd_voltage[n - 1]
+
+
+def distortions(meter):
+    values = {}
+    for key, n in PHASES.items():
+        values[f"current_thd_{key}"] = meter.thd_current[n - 1]
+        values[f"voltage_thd_{key}"] = meter.thd_voltage[n - 1]
     return values
 
 
-def counters(meter):
-    name, total, partial = NAMES[meter.code], meter.lifetime, meter.partial
+def expected(meter):
+    name = NAMES[meter.code]
     main = 1 if meter.fine_counters else 100
     other = main if name[2:4] == "33" else 100
     values = {
-        "energy_import": counted(total, Flow.IMPORT, step=main),
-        "energy_export": counted(total, Flow.EXPORT, step=main),
-        "reactive_energy_import": counted(total, *REACTIVE_IMPORT, step=main),
-        "reactive_energy_export": counted(total, *REACTIVE_EXPORT, step=main),
-        "energy_import_partial": counted(partial, Flow.IMPORT, step=other),
-        "reactive_energy_import_partial": counted(
-            partial, *REACTIVE_IMPORT, step=other
-        ),
+        **measurements(meter, signed_current=True),
+        **power_factors(meter, direction),
+        "power_demand_peak": meter.peak_demand,
+        **counters(meter.lifetime, ENERGIES, main),
+        **partials(meter, IMPORTS, other),
+        **by_phase(meter.lifetime, IMPORT, other),
+        **by_tariff(meter.tariffs, IMPORT, 100, 4 if name == "EM341" else 2),
+        **{f: bool(meter.wiring_faults >> n & 1) for n, f in enumerate(FAULTS)},
+        **settings(meter),
     }
-    for n in range(1, 5 if name == "EM341" else 3):
-        values[f"energy_import_t{n}"] = counted(
-            meter.tariffs, Flow.IMPORT, tariff=n, step=100
-        )
-    for key, n in PHASES.items():
-        values[f"energy_import_{key}"] = counted(
-            total, Flow.IMPORT, phase=n, step=other
-        )
-        if name.startswith("ET"):
-            values[f"energy_export_{key}"] = counted(
-                total, Flow.EXPORT, phase=n, step=100
-            )
-            values["hour_counter"] = meter.hours
-    return values
+    if name not in ("EM340", "EM341"):
+        values["current_n"] = near(meter.sample.neutral_current, 0.001)
+    if name.startswith("ET"):
+        values |= distortions(meter) | by_phase(meter.lifetime, EXPORT, 100)
+        values["voltage_thd"] = near(fmean(meter.thd_voltage), 0.01)
+        values["hour_counter"] = meter.hours
+    return values | em341() if name == "EM341" else values
 
 
 def settings(meter):
@@ -144,7 +121,7 @@ def settings(meter):
     return values
 
 
-def em341(meter):
+def em341():
     # What depends on the clock or on an alarm has tests of its own.
     values = dict.fromkeys(("clock_drift", "season", "day_type", "time_slot"), ANY)
     values |= {"daylight_saving": True, "logger_content": "energy_import"}

@@ -1,7 +1,5 @@
 """The EM341's outputs, alarms and clock."""
 
-from datetime import UTC, datetime
-
 from homeassistant.const import EVENT_STATE_CHANGED
 from homeassistant.exceptions import ServiceValidationError
 import pytest
@@ -12,8 +10,9 @@ from simulator.families.gavazzi.outputs import ALARM, VARIABLES
 from simulator.families.gavazzi.tariff_calendar import Dates, DayType, Slot
 from simulator.faults import Fault
 from simulator.load import IDLE, SteadyLoad
-from tests.families.bare_line import LISBON
-from tests.families.word_meters import Bench, fails_with, written
+from tests.families.bare_line import LISBON, Bench
+from tests.families.word_meters import fails_with, written
+from tests.history.books import starting
 
 CHANGES = [
     ("output_function", "alarm", "function", 3),
@@ -97,7 +96,7 @@ async def test_each_quantity_that_an_alarm_can_watch(ports):
         assert (await bench.poll())["alarm_quantity_1"] == ours.get(name, name)
 
 
-@pytest.mark.parametrize("warp", [datetime(2026, 7, 15, 9, tzinfo=UTC)], indirect=True)
+@starting("2026-07-15T09:00")
 async def test_the_place_in_the_calendar(warp, ports):
     meter = Gavazzi(346, time_zone=LISBON)
     calendar = meter.em341.calendar
@@ -150,7 +149,7 @@ async def test_an_alarm_fires_once_also_across_a_reload(rig):
     assert not fired("alarm_event_1")
 
 
-@pytest.mark.parametrize("warp", [datetime(2026, 7, 15, 9, tzinfo=UTC)], indirect=True)
+@starting("2026-07-15T09:00")
 @pytest.mark.parametrize("error", [95, -200 * 86400], ids=["ahead", "in_winter"])
 async def test_the_clock_is_set_to_the_time_of_the_site(warp, rig, error):
     meter = Gavazzi(346, time_zone=LISBON)

@@ -1,33 +1,29 @@
 """Carlo Gavazzi's EM24 and its 100 and 500 series: what is read."""
 
-from statistics import fmean
-
 import pytest
 
-from simulator.counters import APPARENT, REACTIVE_EXPORT, REACTIVE_IMPORT, Flow
+from simulator.counters import Flow
 from simulator.families.gavazzi import Em24, Em24Ethernet, Em100, Em500, Gavazzi
-from tests.families.word_meters import (
-    PAIRS,
-    PHASES,
-    Bench,
+from tests.families.bare_line import Bench
+from tests.families.expected import (
+    ACTIVE,
+    ENERGIES,
+    IMPORT,
+    IMPORTS,
+    by_phase,
+    by_tariff,
+    circuit,
     counted,
-    enabled,
-    fill,
+    counters,
+    direction,
+    lead_or_lag,
     near,
-    pin,
-    reads,
-    refuse,
-    shown,
-    stopped,
+    partials,
+    power_factors,
+    summed_apparent_power,
 )
-
-FLOWS = {
-    "energy_import": (Flow.IMPORT,),
-    "energy_export": (Flow.EXPORT,),
-    "reactive_energy_import": REACTIVE_IMPORT,
-    "reactive_energy_export": REACTIVE_EXPORT,
-}
-IMPORTS = ("energy_import", "reactive_energy_import")
+from tests.families.test_gavazzi import distortions, measurements
+from tests.families.word_meters import enabled, fill, pin, reads, refuse, shown, stopped
 
 
 def used_meter(kind, *code, **options):
@@ -37,96 +33,47 @@ def used_meter(kind, *code, **options):
     return meter
 
 
-def totals(meter, step, names=FLOWS):
-    return {name: counted(meter.lifetime, *FLOWS[name], step=step) for name in names}
-
-
-def partials(meter, step, names=IMPORTS):
-    return {
-        f"{name}_partial": counted(meter.partial, *FLOWS[name], step=step)
-        for name in names
-    }
-
-
-def tariffs(meter, count, name="energy_import"):
-    return {
-        f"{name}_t{n}": counted(meter.tariffs, *FLOWS[name], tariff=n, step=100)
-        for n in range(1, count + 1)
-    }
-
-
-def three_phases(meter, step, *, signed_current=False):
+def three_phases(meter, step, **options):
     """Return what every three-phase series shows."""
-    sample = meter.sample
-    values = {
-        "voltage_mean": near(sample.total.voltage, 0.1),
-        "line_voltage_mean": near(fmean(sample.line_voltages), 0.1),
-        "frequency": 49.9,
-        "power_demand": 1876.5,
-        "phase_sequence": "normal",
+    return {
+        **measurements(meter, **options),
+        **counters(meter.lifetime, ENERGIES, step),
+        **by_phase(meter.lifetime, IMPORT, step),
         "measuring_system": "three_phase_neutral",
         "hour_counter": 4321.25,
         "tariff": "t2",
     }
-    for suffix, phase in by_suffix(meter).items():
-        values[f"power{suffix}"] = near(phase.active, 0.1)
-        values[f"reactive_power{suffix}"] = near(phase.reactive, 0.1)
-        values[f"apparent_power{suffix}"] = near(phase.apparent, 0.1)
-    for key, n in PHASES.items():
-        phase = sample.phases[n - 1]
-        sign = -1 if signed_current and phase.active < 0 else 1
-        values[f"voltage_{key}"] = near(phase.voltage, 0.1)
-        values[f"current_{key}"] = near(sign * phase.current, 0.001)
-        values[f"voltage_{PAIRS[n - 1]}"] = near(sample.line_voltages[n - 1], 0.1)
-        values[f"energy_import_{key}"] = counted(
-            meter.lifetime, Flow.IMPORT, phase=n, step=step
-        )
-    return values | totals(meter, step)
-
-
-def by_suffix(meter):
-    phases = {f"_{key}": meter.sample.phases[n - 1] for key, n in PHASES.items()}
-    return phases | {"": meter.sample.total}
 
 
 def em24(meter):
-    values = three_phases(meter, 100) | partials(meter, 100)
-    for suffix, phase in by_suffix(meter).items():
-        sign = -1 if phase.active * phase.reactive < 0 else 1
-        values[f"power_factor{suffix}"] = near(phase.power_factor, 0.001)
-        values[f"power_factor_lead_lag{suffix}"] = near(
-            sign * phase.power_factor, 0.001
-        )
-    for name in IMPORTS:
-        values |= tariffs(meter, 4, name)
-    others = {"tariff_select": "t2", "measurement_mode": "h"}
-    return values | others | {"power_demand_peak": 7654.3}
+    return three_phases(meter, 100) | {
+        **power_factors(meter),
+        **power_factors(meter, lead_or_lag, "power_factor_lead_lag"),
+        **partials(meter, IMPORTS, 100),
+        **by_tariff(meter.tariffs, IMPORTS, 100, 4),
+        "power_demand_peak": 7654.3,
+        "tariff_select": "t2",
+        "measurement_mode": "h",
+    }
 
 
 def em24_ethernet(meter):
     values = three_phases(meter, 100, signed_current=True)
-    for suffix, phase in by_suffix(meter).items():
-        sign = -1 if phase.active < 0 else 1
-        values[f"power_factor{suffix}"] = near(sign * phase.power_factor, 0.001)
-    return values | {"measurement_mode": "h"}
+    return values | power_factors(meter, direction) | {"measurement_mode": "h"}
 
 
 def em500(meter):
-    values = three_phases(meter, 1) | partials(meter, 1, FLOWS) | tariffs(meter, 2)
-    for key, n in PHASES.items():
-        phase = meter.sample.phases[n - 1]
-        sign = -1 if phase.active < 0 else 1
-        values[f"power_factor_{key}"] = near(sign * phase.power_factor, 0.001)
-        values[f"current_thd_{key}"] = meter.thd_current[n - 1]
-        values[f"voltage_thd_{key}"] = meter.thd_voltage[n - 1]
-    apparent = sum(phase.apparent for phase in meter.sample.phases)
-    return values | {
+    apparent = summed_apparent_power(meter)
+    return three_phases(meter, 1) | {
+        **power_factors(meter, direction),
+        **distortions(meter),
+        **counters(meter.lifetime, ["apparent_energy"], 1),
+        **partials(meter, [*ENERGIES, "apparent_energy"], 1),
+        **by_tariff(meter.tariffs, IMPORT, 100),
         "apparent_power": near(apparent, 0.1),
         "power_factor": near(meter.sample.total.active / apparent, 0.001),
         "current_n": near(meter.sample.neutral_current, 0.001),
         "power_demand_peak": 7654.3,
-        "apparent_energy": counted(meter.lifetime, *APPARENT, step=1),
-        "apparent_energy_partial": counted(meter.partial, *APPARENT, step=1),
         "hour_counter_export": meter.hours_export,
         "tariff_select": "t2",
         "measurement_mode": "abc"[meter.mode],
@@ -134,22 +81,16 @@ def em500(meter):
 
 
 def em100(meter, active_step, other_step, partial_step=None):
-    phase = meter.sample.phases[0]
     values = {
-        "voltage": 230.1,
-        "current": near(phase.current, 0.001),
-        "power": 1210.0,
-        "reactive_power": 350.0,
-        "apparent_power": near(phase.apparent, 0.1),
-        "power_factor": near(phase.power_factor, 0.001),
-        "frequency": 49.9,
+        **circuit(meter, volts=0.1, amperes=0.001, watts=0.1),
+        **power_factors(meter),
+        **counters(meter.lifetime, ENERGIES, other_step),
+        **counters(meter.lifetime, ACTIVE, active_step),
+        **partials(meter, IMPORTS, partial_step or other_step),
+        **by_tariff(meter.tariffs, IMPORT, 100),
         "power_demand": 1876.5,
         "power_demand_peak": 7654.3,
         "measurement_mode": "b",
-        **totals(meter, other_step),
-        **totals(meter, active_step, ("energy_import", "energy_export")),
-        **partials(meter, partial_step or other_step),
-        **tariffs(meter, 2),
     }
     if meter.selects_tariff:
         values |= {"tariff": "t2", "tariff_select": "t2"}

@@ -6,27 +6,20 @@ from homeassistant.helpers import device_registry as dr
 import pytest
 
 from custom_components.modbus_meters.meters.errors import UnsupportedModelError
-from simulator.counters import REACTIVE_EXPORT, REACTIVE_IMPORT, Flow
+from simulator.counters import Flow
 from simulator.families.hager import MODELS, Hager
-from tests.families.word_meters import (
+from tests.families.bare_line import Bench
+from tests.families.expected import (
+    ACTIVE,
+    ENERGIES,
+    FLOWS,
     PAIRS,
     PHASES,
-    Bench,
     counted,
-    enabled,
-    fill,
     near,
-    pin,
-    refuse,
-    shown,
-    stopped,
 )
+from tests.families.word_meters import enabled, fill, pin, refuse, shown, stopped
 
-ACTIVE = {"energy_import": (Flow.IMPORT,), "energy_export": (Flow.EXPORT,)}
-KINDS = ACTIVE | {
-    "reactive_energy_import": REACTIVE_IMPORT,
-    "reactive_energy_export": REACTIVE_EXPORT,
-}
 OVERFLOW_TABLE = range(0xC010, 0xC016)
 
 
@@ -89,11 +82,11 @@ def whole_meter(meter):
     values = flowing(meter, sample.total, "{}", is_sum=build.three_phase)
     values |= {"frequency": sample.frequency, "tariff": f"t{meter.tariff}"}
     values |= counters(meter, "", lambda *a, **where: counted(*a, step=1000, **where))
-    values |= {f"{name}_overflows": 0 for name in KINDS}
-    for name, flows in ACTIVE.items() if meter.wh_registers else ():
-        values[name] = counted(meter.lifetime, *flows, step=1)
+    values |= {f"{name}_overflows": 0 for name in ENERGIES}
+    for name in ACTIVE if meter.wh_registers else ():
+        values[name] = counted(meter.lifetime, *FLOWS[name], step=1)
         if build.three_phase:
-            values[f"{name}_arn"] = counted(meter.netted, *flows, step=1)
+            values[f"{name}_arn"] = counted(meter.netted, *FLOWS[name], step=1)
     if build.three_phase:
         values["current_n"] = near(sample.neutral_current, 0.001)
         for key, n in PHASES.items():
@@ -113,7 +106,7 @@ def whole_meter(meter):
 
 
 def counters(meter, side, read):
-    banks = [(name, meter.lifetime, flows) for name, flows in KINDS.items()]
+    banks = [(name, meter.lifetime, FLOWS[name]) for name in ENERGIES]
     values = {
         f"{name}{side}_{key}": read(bank, *flows, phase=n)
         for name, bank, flows in banks
@@ -121,7 +114,7 @@ def counters(meter, side, read):
         if meter.build.three_phase
     }
     if meter.build.has_partials:
-        banks += [(f"{n}_partial", meter.partial, flows) for n, flows in ACTIVE.items()]
+        banks += [(f"{n}_partial", meter.partial, FLOWS[n]) for n in ACTIVE]
     for name, bank, flows in banks:
         values[f"{name}{side}"] = read(bank, *flows)
         for n in range(1, 9):
@@ -134,7 +127,8 @@ def triple(meter):
     for m, phase in enumerate(meter.sample.phases, 1):
         values |= flowing(meter, phase, f"m{m}-{{}}")
         values |= {f"m{m}-frequency": 49.9, f"m{m}-tariff": f"t{meter.tariff}"}
-        for name, flows in ACTIVE.items():
+        for name in ACTIVE:
+            flows = FLOWS[name]
             values[f"m{m}-{name}_overflows"] = 0
             for part, bank in (("", meter.lifetime), ("_partial", meter.partial)):
                 for n in (None, 1, 2, 3, 4):

@@ -4,6 +4,7 @@ import pytest
 
 from simulator.families.hager import Hager
 from tests.families.word_meters import (
+    SLOW_POLLS,
     changed_by,
     energies,
     fails_with,
@@ -13,7 +14,6 @@ from tests.families.word_meters import (
 )
 
 PARTIALS = ("energy_import_partial", "energy_export_partial")
-SLOW_POLLS = {"scan_interval": 600, "energy_interval": 600}
 
 
 @pytest.mark.parametrize(

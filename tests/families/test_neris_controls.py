@@ -2,7 +2,7 @@
 
 from datetime import UTC, datetime
 
-from homeassistant.exceptions import HomeAssistantError, ServiceValidationError
+from homeassistant.exceptions import ServiceValidationError
 import pytest
 
 from simulator.counters import Flow
@@ -10,6 +10,7 @@ from simulator.families.neris import AUTO, Group, InstallerRight, Neris, UserRig
 from simulator.faults import Fault
 from simulator.load import IDLE, Phase, SteadyLoad
 from tests.families.bare_line import LISBON
+from tests.families.word_meters import fails_with
 
 TARIFFS = (1, 2, 3, 4)
 RESETS = {f"reset_partial_t{t}" for t in TARIFFS} | {"reset_month", "reset_maxima"}
@@ -40,12 +41,6 @@ SETTINGS = {
     "overpower_threshold_t4": (0, 74_000, "high_power_t4", 74_000),
     "alarm_delay": (5, 120, "voltage_delay", 120),
 }
-
-
-async def failure(call):
-    with pytest.raises(HomeAssistantError) as raised:
-        await call
-    return raised.value.translation_key
 
 
 def filled(**options):
@@ -106,9 +101,11 @@ async def test_lock_and_rights_explain_a_failed_write(rig, silently):
     await rig.start(meter, enable={*SETTINGS, *RESETS, "sync_clock"}, settle=5)
     buttons = ("reset_partial", "reset_month", "reset_maxima", "sync_clock")
     for key, (_, new, *_) in SETTINGS.items():
-        assert await failure(rig.set(key, new)) == "neris_locked", key
+        with fails_with("neris_locked"):
+            await rig.set(key, new)
     for key in buttons:
-        assert await failure(rig.press(key)) == "neris_locked", key
+        with fails_with("neris_locked"):
+            await rig.press(key)
 
     meter.settings.locked = False
     for key, right in {
@@ -119,7 +116,8 @@ async def test_lock_and_rights_explain_a_failed_write(rig, silently):
         "overcurrent_threshold": InstallerRight.S0_ALARM,
     }.items():
         meter.settings.installer_rights = 0xFFFF ^ right.value
-        assert await failure(rig.set(key, SETTINGS[key][1])) == "neris_installer_right"
+        with fails_with("neris_installer_right"):
+            await rig.set(key, SETTINGS[key][1])
     rights = (
         *[UserRight.RESET_INDEXES] * 2,
         UserRight.RESET_MAXIMA,
@@ -127,7 +125,8 @@ async def test_lock_and_rights_explain_a_failed_write(rig, silently):
     )
     for key, right in zip(buttons, rights, strict=True):
         meter.settings.user_rights = 0x7F ^ right.value
-        assert await failure(rig.press(key)) == "neris_user_right", key
+        with fails_with("neris_user_right"):
+            await rig.press(key)
 
     assert rig.value("energy_import_partial_t1") == 5001
     assert not meter.access_writes
@@ -140,7 +139,8 @@ async def test_factory_rights_leave_the_readings_alone(rig):
     assert rig.value("energy_import_t2") == 5002
     assert (rig.state("tariff_select"), rig.state("tariff")) == ("auto", "unknown")
     assert "tariff_trigger_t1" not in rig.entities()
-    assert await failure(rig.set("tariff_select", "t2")) == "neris_tariff_source"
+    with fails_with("neris_tariff_source"):
+        await rig.set("tariff_select", "t2")
 
 
 async def test_tariff_select(rig):
@@ -156,7 +156,8 @@ async def test_tariff_select(rig):
     assert (rig.state("tariff_select"), rig.state("tariff")) == ("auto", "unknown")
 
     meter.settings.tariff_sources = 0x0006
-    assert await failure(rig.set("tariff_select", "t2")) == "neris_tariff_source"
+    with fails_with("neris_tariff_source"):
+        await rig.set("tariff_select", "t2")
     assert rig.state("tariff_select") == "auto"
 
 
@@ -245,6 +246,6 @@ async def test_clock(warp, rig, shows, function):
 async def test_address_is_only_changed_at_the_keypad(rig):
     meter = Neris()
     await rig.start(meter, settle=5)
-    call = rig.action("set_address", unit_id=9, confirm=True)
-    assert await failure(call) == "not_supported"
+    with fails_with("not_supported"):
+        await rig.action("set_address", unit_id=9, confirm=True)
     assert not meter.writes

@@ -8,7 +8,7 @@ from custom_components.modbus_meters.meters.neris import Neris as Driver
 from simulator.counters import Flow
 from simulator.families.neris import MODELS, Group, Neris
 from simulator.faults import Fault
-from tests.families.bare_line import bare_line_fixture  # noqa: F401
+from tests.families.bare_line import BareLine
 
 NEED_A_CLOCK = {
     "clock_drift",
@@ -27,9 +27,9 @@ def used(**options):
     return meter
 
 
-async def test_every_model_code(bare_line):
+async def test_every_model_code(ports):
     meter = Neris()
-    bench = await bare_line(meter)
+    bench = await BareLine.open(ports, meter)
     found = {}
     for meter.model in MODELS:
         identity = await detection.identify(bench.scheduler, 1, [Driver])
@@ -40,10 +40,9 @@ async def test_every_model_code(bare_line):
 
 
 @pytest.mark.parametrize("code", [0x0001, 0x0014, 0x0020, 0x0030, 0x0111, 0x0129])
-async def test_each_series_is_read(bare_line, code):
+async def test_each_series_is_read(ports, code):
     meter = used(model=code, has_clock=MODELS[code].startswith("M"))
-    bench = await bare_line(meter)
-    await bench.detect()
+    bench = await BareLine.start(ports, meter)
     meter.refusals.clear()
     values = await bench.poll()
 
@@ -66,10 +65,10 @@ async def test_an_unlisted_model_is_named_by_its_code(rig, code):
     assert rig.value("energy_import") == pytest.approx(4.4, abs=0.1)
 
 
-async def test_serial_number_falls_back_on_the_manufacturing_number(bare_line):
+async def test_serial_number_falls_back_on_the_manufacturing_number(ports):
     meter = Neris()
     meter.serial = None
-    bench = await bare_line(meter)
+    bench = await BareLine.open(ports, meter)
     identity = await detection.identify(bench.scheduler, 1)
     assert identity.meter_id == "neris_0000000077000042"
 
@@ -102,10 +101,9 @@ async def test_meter_without_a_serial_number_keeps_its_entities(rig):
         (Group.CLOCK, "clock_drift"),
     ],
 )
-async def test_lacking_group_has_no_entities(bare_line, group, key):
+async def test_lacking_group_has_no_entities(ports, group, key):
     meter = used(lacks=[group])
-    bench = await bare_line(meter)
-    await bench.detect()
+    bench = await BareLine.start(ports, meter)
     meter.refusals.clear()
     values = await bench.poll()
     assert key not in bench.fields
@@ -114,12 +112,11 @@ async def test_lacking_group_has_no_entities(bare_line, group, key):
 
 
 @pytest.mark.parametrize("absent", ["exception2", "silence", "zeros"])
-async def test_older_rows_stand_in_for_tenths_and_totals(bare_line, absent):
+async def test_older_rows_stand_in_for_tenths_and_totals(ports, absent):
     meter = used(lacks=[Group.TENTHS, Group.TOTALS, Group.REACTIVE_SUMS], absent=absent)
     meter.tariff = 3
     meter.add_energy(20_000)
-    bench = await bare_line(meter)
-    await bench.detect()
+    bench = await BareLine.start(ports, meter)
     values = await bench.poll()
     assert (values["voltage_l2"], values["voltage_max_l3"]) == (231, 229)
     assert values["energy_import"] == pytest.approx(
@@ -128,15 +125,14 @@ async def test_older_rows_stand_in_for_tenths_and_totals(bare_line, absent):
     assert "reactive_energy_import" not in bench.fields
 
 
-async def test_clock_rows_mean_nothing_without_a_clock(bare_line):
-    bench = await bare_line(used(has_clock=False, absent="zeros"))
-    await bench.detect()
+async def test_clock_rows_mean_nothing_without_a_clock(ports):
+    bench = await BareLine.start(ports, used(has_clock=False, absent="zeros"))
     assert not NEED_A_CLOCK & bench.fields.keys()
     assert not bench.meter.calendar
     assert not bench.meter.history
 
 
-async def test_single_rows_can_be_lacking(bare_line):
+async def test_single_rows_can_be_lacking(ports):
     rows = {
         "energy_import_partial_t1": range(0x0221, 0x0224),
         "reactive_energy_q3_t2": range(0x01E5, 0x01E8),
@@ -144,10 +140,9 @@ async def test_single_rows_can_be_lacking(bare_line):
         "overpower_threshold_t3": range(0x00AD, 0x00AF),
         "power_export_peak_time_t1": range(0x052A, 0x052C),
     }
-    whole = await bare_line(used())
-    await whole.detect()
+    whole = await BareLine.start(ports, used())
     meter = used(lacks_words=[at for row in rows.values() for at in row])
-    bench = await bare_line(meter)
+    bench = await BareLine.open(ports, meter)
     profile = await bench.detect()
     meter.refusals.clear()
 
@@ -159,9 +154,9 @@ async def test_single_rows_can_be_lacking(bare_line):
 @pytest.mark.parametrize(
     ("limit", "absent"), [(9, "exception2"), (20, "silence"), (100, "exception2")]
 )
-async def test_low_read_limit(bare_line, limit, absent):
+async def test_low_read_limit(ports, limit, absent):
     meter = used(read_limit=limit, absent=absent)
-    bench = await bare_line(meter)
+    bench = await BareLine.open(ports, meter)
     profile = await bench.detect()
     meter.requests.clear()
     values = await bench.poll()
@@ -172,16 +167,16 @@ async def test_low_read_limit(bare_line, limit, absent):
     assert 0.75 * limit < max(pdu[4] for pdu in meter.requests) <= limit
 
 
-async def test_noise_does_not_pass_for_missing_rows(bare_line):
-    bench = await bare_line(used())
+async def test_noise_does_not_pass_for_missing_rows(ports):
+    bench = await BareLine.open(ports, used())
     clean = await bench.detect()
     bench.line.set_fault_rate(0.15, seed=1, kinds=[Fault.REQUEST_LOST])
     assert await detection.probe(bench.scheduler, 1, clean.identity) == clean
     assert bench.line.fault_counts.total() > 5
 
 
-async def test_meter_that_dies_is_not_stored_as_lacking_rows(bare_line):
-    bench = await bare_line(used())
+async def test_meter_that_dies_is_not_stored_as_lacking_rows(ports):
+    bench = await BareLine.open(ports, used())
     identity = await detection.identify(bench.scheduler, 1)
     dead = False
 

@@ -12,10 +12,9 @@ from simulator.families.neris import Event, Group, Neris
 from simulator.families.neris.extremes import Peak
 from simulator.load import Phase, SteadyLoad
 from tests.families.bare_line import LISBON
+from tests.history.books import starting
 
-pytestmark = pytest.mark.parametrize(
-    "warp", [datetime(2025, 7, 9, 12, tzinfo=UTC)], indirect=True, ids=[""]
-)
+pytestmark = starting("2025-07-09T12:00")
 POLL = 31
 
 

@@ -8,7 +8,9 @@ import pytest
 from simulator.counters import Flow
 from simulator.families.neris import Neris, Quantity
 from simulator.load import IDLE, Phase, SteadyLoad
-from tests.families.bare_line import LISBON, bare_line_fixture, shown  # noqa: F401
+from tests.families.bare_line import LISBON, BareLine
+from tests.families.word_meters import addresses_read, enabled, shown
+from tests.history.books import starting
 
 TARIFFS = (1, 2, 3, 4)
 INDEXES = {
@@ -152,9 +154,7 @@ FACTS = {
 }
 
 
-@pytest.mark.parametrize(
-    "warp", [datetime(2025, 7, 9, 12, 1, tzinfo=UTC)], indirect=True
-)
+@starting("2025-07-09T12:01")
 async def test_every_sensor(warp, rig):
     meter = seasoned_meter()
     await rig.run(60)
@@ -194,35 +194,26 @@ async def test_every_sensor(warp, rig):
 async def test_long_tail_costs_nothing_until_enabled(rig):
     meter = Neris()
     await rig.start(meter)
-    enabled = [key for key, entity in rig.entities().items() if not entity.disabled]
-    assert 15 <= len(enabled) <= 25
+    assert 15 <= len(enabled(rig)) <= 25
     assert not {"unknown", "unavailable"} & {
-        rig.state(key) for key in enabled if rig.entities()[key].domain == "sensor"
+        rig.state(key) for key in enabled(rig) if rig.entities()[key].domain == "sensor"
     }
-
-    def addresses_read():
-        return {
-            int.from_bytes(pdu[1:3]) + offset
-            for pdu in meter.requests
-            for offset in range(pdu[4])
-        }
 
     meter.requests.clear()
     await rig.run(601)
     events, maxima, peaks, thresholds = 0x0199, 0x0312, 0x0438, 0x00A6
-    assert not {events, maxima, peaks, thresholds, 0x0090} & addresses_read()
+    assert not {events, maxima, peaks, thresholds, 0x0090} & addresses_read(meter)
     await rig.enable({"event_log"})
     await rig.run(10)
-    assert events in addresses_read()
+    assert events in addresses_read(meter)
 
 
-async def test_lost_phase_and_unset_values(bare_line):
+async def test_lost_phase_and_unset_values(ports):
     load = SteadyLoad((Phase(230, 500), Phase(0), Phase(231, 300)))
     meter = Neris(load=load)
     meter.settings.integration_minutes = 60
     meter.settings.wires = 3
-    bench = await bare_line(meter)
-    await bench.detect()
+    bench = await BareLine.start(ports, meter)
     meter.averages.last = dict.fromkeys(Quantity, 0)
     values = await bench.poll()
     assert [values[f"voltage_present_l{n}"] for n in (1, 2, 3)] == [True, False, True]
@@ -231,28 +222,24 @@ async def test_lost_phase_and_unset_values(bare_line):
     assert values["power_import_peak_time_t2"] is None
 
 
-async def test_power_factor_extremes_are_unknown_until_there_is_one(bare_line):
+async def test_power_factor_extremes_are_unknown_until_there_is_one(ports):
     meter = Neris()
     meter.maxima.observe = lambda *_: None
-    bench = await bare_line(meter)
-    await bench.detect()
+    bench = await BareLine.start(ports, meter)
     keys = ("power_factor_min", "power_factor_max")
     for meter.maxima.power_factor in ((100, 0), (0xFF, 0xFF)):
         assert await bench.poll(keys) == dict.fromkeys(keys)
 
 
-async def test_peak_from_a_stopped_clock_has_no_time(bare_line):
+async def test_peak_from_a_stopped_clock_has_no_time(ports):
     meter = Neris()
     meter.lose_clock()
-    bench = await bare_line(meter)
-    await bench.detect()
+    bench = await BareLine.start(ports, meter)
     expected = {"power_import_peak": 4400, "power_import_peak_time": None}
     assert await bench.poll(expected) == expected
 
 
-@pytest.mark.parametrize(
-    "warp", [datetime(2025, 1, 31, 23, 55, tzinfo=UTC)], indirect=True
-)
+@starting("2025-01-31T23:55")
 async def test_last_month_is_prompt_and_not_zero_after_a_power_cut(warp, rig):
     key = "energy_import_last_month_t1"
     meter = Neris(load=IDLE, zone=LISBON)

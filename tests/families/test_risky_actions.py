@@ -12,6 +12,7 @@ from simulator.families.hager import Hager
 from simulator.families.socomec import Socomec
 from simulator.faults import Fault
 from tests.families.word_meters import energies, fails_with, fill, stopped, written
+from tests.writes.meddling import is_write
 
 ACTIONS = {
     "reset_totals": {},
@@ -21,10 +22,6 @@ ACTIONS = {
     "set_address": {"unit_id": 9},
     "set_line_settings": {"baudrate": 38400, "parity": "N"},
 }
-
-
-def is_write(pdu):
-    return pdu[0] == 6
 
 
 def gavazzi_format(meter):

@@ -5,36 +5,28 @@ from unittest.mock import ANY
 import pytest
 
 from custom_components.modbus_meters.meters.errors import UnsupportedModelError
-from simulator.counters import APPARENT, REACTIVE_EXPORT, REACTIVE_IMPORT, Flow
+from simulator.counters import Flow
 from simulator.families.socomec import MODELS, Socomec, Table
-from tests.families.word_meters import (
-    PAIRS,
-    PHASES,
-    Bench,
+from tests.families.bare_line import Bench
+from tests.families.expected import (
+    ACTIVE,
+    ENERGIES,
+    FLOWS,
+    IMPORTS,
+    by_tariff,
+    circuit,
     counted,
-    enabled,
-    fill,
+    counters,
+    lead_or_lag,
     near,
-    pin,
-    reads,
-    refuse,
-    shown,
-    stopped,
+    partials,
+    power_factors,
+    summed_apparent_power,
 )
+from tests.families.word_meters import enabled, fill, pin, reads, refuse, shown, stopped
 
-TOTALS = {
-    "energy_import": (Flow.IMPORT,),
-    "energy_export": (Flow.EXPORT,),
-    "reactive_energy_import": REACTIVE_IMPORT,
-    "reactive_energy_export": REACTIVE_EXPORT,
-    "apparent_energy": APPARENT,
-}
-QUADRANTS = {
-    "reactive_energy_import_lagging": (Flow.Q1,),
-    "reactive_energy_import_leading": (Flow.Q2,),
-    "reactive_energy_export_lagging": (Flow.Q3,),
-    "reactive_energy_export_leading": (Flow.Q4,),
-}
+TOTALS = (*ENERGIES, "apparent_energy")
+QUADRANTS = [name for name in FLOWS if name.endswith(("lagging", "leading"))]
 TARIFF_TABLES = {
     Table.TARIFFS,
     Table.FINE_TARIFFS,
@@ -53,7 +45,7 @@ def used_meter(model="E23", **options):
 
 
 def expected(meter):
-    values = measurements(meter) | counters(meter) | by_tariff(meter)
+    values = measurements(meter) | totals(meter) | tariffs(meter)
     values["mid_certified"] = meter.mid
     if meter.model.counts_overflows:
         values |= {f"{name}_overflows": 0 for name in TOTALS}
@@ -73,65 +65,48 @@ def expected(meter):
 
 
 def measurements(meter):
-    sample = meter.sample
-    phases = {"": sample.total}
-    values = {"frequency": sample.frequency}
+    total, apparent = meter.sample.total, summed_apparent_power(meter)
+    factor = abs(total.active) / apparent
+    values = {
+        **circuit(meter, volts=0.01, amperes=0.001, watts=10),
+        **power_factors(meter),
+        **power_factors(meter, lead_or_lag, "power_factor_lead_lag"),
+        "apparent_power": near(apparent, 10),
+        "power_factor": near(factor, 0.001),
+        "power_factor_lead_lag": near(lead_or_lag(total) * factor, 0.001),
+    }
     if meter.phase_count == 3:
-        phases |= {f"_{key}": sample.phases[n - 1] for key, n in PHASES.items()}
-        values["current_n"] = near(sample.neutral_current, 0.001)
-        for pair, volts in zip(PAIRS, sample.line_voltages, strict=True):
-            values[f"voltage_{pair}"] = near(volts, 0.01)
-    for suffix, phase in phases.items():
-        apparent = phase.apparent if suffix else sum(p.apparent for p in sample.phases)
-        factor = abs(phase.active) / apparent
-        leads = phase.active * phase.reactive < 0
-        values |= {
-            f"power{suffix}": near(phase.active, 10),
-            f"reactive_power{suffix}": near(phase.reactive, 10),
-            f"apparent_power{suffix}": near(apparent, 10),
-            f"power_factor{suffix}": near(factor, 0.001),
-            f"power_factor_lead_lag{suffix}": near(-factor if leads else factor, 0.001),
-        }
-        if suffix or meter.phase_count == 1:
-            values[f"voltage{suffix}"] = near(phase.voltage, 0.01)
-            values[f"current{suffix}"] = near(phase.current, 0.001)
+        values["current_n"] = near(meter.sample.neutral_current, 0.001)
     return values
 
 
-def counters(meter):
-    total, values = meter.lifetime, {}
-    for name, flows in TOTALS.items():
+def totals(meter):
+    bank = meter.lifetime
+    values = counters(bank, QUADRANTS, 0.1)
+    for name in TOTALS:
         is_coarse = name == "apparent_energy" and 0xC706 in meter.unavailable
         step = 1000 if is_coarse or Table.FINE_ENERGIES not in meter.tables else 10
-        values[name] = counted(total, *flows, step=step)
-        values[f"{name}_partial"] = counted(meter.partial, *flows, step=step)
-    for name, flows in QUADRANTS.items():
-        values[name] = counted(total, *flows, step=0.1)
+        values |= counters(bank, [name], step) | partials(meter, [name], step)
     for prefix in ("", "reactive_") if Table.NET_BALANCE in meter.tables else ():
-        plus, minus = (TOTALS[f"{prefix}energy_{way}"] for way in ("import", "export"))
-        balance = (total.total(*plus) - total.total(*minus)) / 1000
+        plus, minus = (FLOWS[f"{prefix}energy_{way}"] for way in ("import", "export"))
+        balance = (bank.total(*plus) - bank.total(*minus)) / 1000
         values[f"{prefix}energy_net"] = near(balance, 0.0002 if balance > 0 else 2)
     return values
 
 
-def by_tariff(meter):
-    values = dict.fromkeys(("tariff", "tariff_select"), f"t{meter.tariff}")
-    kinds = TOTALS | QUADRANTS
-    del kinds["reactive_energy_export_leading"]
+def tariffs(meter):
+    names = {*TOTALS, *QUADRANTS} - {"reactive_energy_export_leading"}
     if Table.TARIFF_APPARENT not in meter.tables:
-        del kinds["apparent_energy"]
-    for n in (1, 2):
-        values[f"hour_counter_t{n}"] = meter.tariff_hours[n]
-        for name, flows in kinds.items():
-            is_fine = name.endswith("import") and Table.FINE_TARIFFS in meter.tables
-            values[f"{name}_t{n}"] = counted(
-                meter.lifetime, *flows, tariff=n, step=10 if is_fine else 1000
-            )
-        for name in ("energy_import", "energy_export"):
-            if Table.TARIFF_PARTIALS in meter.tables:
-                values[f"{name}_partial_t{n}"] = counted(
-                    meter.tariff_partial, *TOTALS[name], tariff=n, step=0.1
-                )
+        names.remove("apparent_energy")
+    values = {
+        **dict.fromkeys(("tariff", "tariff_select"), f"t{meter.tariff}"),
+        **{f"hour_counter_t{n}": meter.tariff_hours[n] for n in (1, 2)},
+        **by_tariff(meter.lifetime, names, 1000),
+    }
+    if Table.FINE_TARIFFS in meter.tables:
+        values |= by_tariff(meter.lifetime, IMPORTS, 10)
+    if Table.TARIFF_PARTIALS in meter.tables:
+        values |= by_tariff(meter.tariff_partial, ACTIVE, 0.1, suffix="_partial")
     return values
 
 

@@ -5,6 +5,7 @@ import pytest
 from simulator.families.socomec import Socomec, Table
 from tests.families.bare_line import LISBON
 from tests.families.word_meters import (
+    SLOW_POLLS,
     changed_by,
     energies,
     fails_with,
@@ -20,7 +21,6 @@ PARTIALS = (
     "energy_export_partial",
     "reactive_energy_export_partial",
 )
-SLOW_POLLS = {"scan_interval": 600, "energy_interval": 600}
 
 
 async def test_the_tariff_is_switched_and_read_back(rig):

@@ -1,9 +1,7 @@
-"""What the tests of the Carlo Gavazzi, Hager and Socomec drivers share."""
+"""Prepares simulated meters, and looks at them and at their entities."""
 
-import asyncio
 from contextlib import contextmanager
 from datetime import date
-import math
 from random import Random
 import struct
 import time
@@ -12,15 +10,10 @@ from unittest.mock import ANY
 from homeassistant.exceptions import HomeAssistantError
 import pytest
 
-from custom_components.modbus_meters.meters.fields import Pace
-from custom_components.modbus_meters.meters.registry import FAMILIES
 from simulator.counters import WHOLE_METER, Flow
 from simulator.load import Phase, SteadyLoad
 from simulator.meter import ILLEGAL_ADDRESS, RefusalError
-from tests.families.bare_line import BareLine
 
-PHASES = {"l1": 1, "l2": 2, "l3": 3}
-PAIRS = ("l1_l2", "l2_l3", "l3_l1")
 MIXED_LOAD = SteadyLoad(
     (
         Phase(230.1, 1210.0, 350.0),
@@ -30,6 +23,7 @@ MIXED_LOAD = SteadyLoad(
     49.9,
 )
 """Import and export, lagging and leading, and no two quantities alike."""
+SLOW_POLLS = {"scan_interval": 600, "energy_interval": 600}
 
 
 def stopped():
@@ -49,17 +43,6 @@ def fill(meter, tariffs):
                 for phase in (WHOLE_METER, *range(1, meter.phase_count + 1)):
                     meter.count(flow, random.uniform(1e5, 2e6), phase)
     return meter
-
-
-def counted(bank, *flows, step, **where):
-    """Return the kWh that a register with steps of some Wh shows of a bank."""
-    shown = math.floor(bank.total(*flows, **where) / step) * step / 1000
-    return pytest.approx(shown, abs=1e-6)
-
-
-def near(value, step):
-    """Match a measurement that is rounded to a step."""
-    return pytest.approx(value, abs=step / 2 + 1e-9)
 
 
 def refuse(meter, addresses):
@@ -82,6 +65,20 @@ def pin(meter, address, hexadecimal):
     meter.words = lambda start, count: words(start, count) | pinned
 
 
+def ignoring(meter):
+    """Make a meter silent wherever it would refuse."""
+    respond = meter.respond
+
+    def quietly(request):
+        try:
+            return respond(request)
+        except RefusalError:
+            return None
+
+    meter.respond = quietly
+    return meter
+
+
 def written(meter):
     """Return the address and value of each write of one word."""
     return [struct.unpack(">HH", pdu[1:]) for pdu in meter.writes if pdu[0] == 6]
@@ -93,39 +90,15 @@ def reads(meter):
     return [range(start, start + count) for start, count in spans]
 
 
+def addresses_read(meter):
+    return {address for read in reads(meter) for address in read}
+
+
 @contextmanager
 def fails_with(key):
     with pytest.raises(HomeAssistantError) as caught:
         yield caught
     assert caught.value.translation_key == key
-
-
-class Bench(BareLine):
-    """A detected meter, all of whose values are polled."""
-
-    @classmethod
-    async def start(cls, ports, simulated, family=None):
-        self = await cls.open(ports, simulated)
-        self.simulated = simulated
-        families = [FAMILIES[family]] if family else None
-        self.identity = (await self.detect(simulated.unit_id, families)).identity
-        self.poller.want(self.fields.values())
-        self.buttons = {reset.quantity.ref for reset in self.meter.resets}
-        # Detection is meant to meet refusals, and polling is not.
-        simulated.refusals.clear()
-        return self
-
-    async def poll(self, after=0):
-        """Return every value by its key, as the entities would show it."""
-        await asyncio.sleep(after)
-        await self.poller.poll(list(Pace))
-        values = self.poller.values
-        return {key: values.get(f, "unavailable") for key, f in self.fields.items()}
-
-    def assert_well_behaved(self):
-        assert not self.line.violations
-        assert not self.simulated.refusals
-        assert not self.simulated.writes
 
 
 def shown(rig, expected):

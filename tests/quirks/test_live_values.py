@@ -10,7 +10,7 @@ from simulator.families.hager import Hager
 from simulator.faults import Fault
 from simulator.load import Phase, SteadyLoad
 from simulator.quirks import Reaction, ReadLimit
-from tests.families.bare_line import bare_line_fixture  # noqa: F401
+from tests.families.bare_line import BareLine
 from tests.families.word_meters import pin
 from tests.reliability.conftest import FAMILIES, used, watch
 
@@ -51,24 +51,21 @@ async def test_a_meter_that_lives_off_the_circuit_cannot_read_all_zeros(rig, fam
 
 
 @pytest.mark.parametrize("keys", [["voltage_l1"], ["voltage_l1", "voltage_l2"]])
-async def test_a_voltage_whose_bytes_are_alike(bare_line, keys):
-    bench = await bare_line(Eredes(load=SteadyLoad(3 * (Phase(231.3, 0),))))
-    await bench.detect()
+async def test_a_voltage_whose_bytes_are_alike(ports, keys):
+    bench = await BareLine.start(ports, Eredes(load=SteadyLoad(3 * (Phase(231.3, 0),))))
     assert await bench.poll(keys[:1]) == {"voltage_l1": 231.3}
 
     meter = Hager()
     pin(meter, 0xB000, "5A5A" * 3)
-    bench = await bare_line(meter)
-    await bench.detect()
+    bench = await BareLine.start(ports, meter)
     assert await bench.poll(keys) == dict.fromkeys(keys, 231.3)
 
 
 @pytest.mark.parametrize("zero_at", [0x0098, 0x00F8])
-async def test_the_neutral_current_is_taken_from_where_it_is(bare_line, zero_at):
+async def test_the_neutral_current_is_taken_from_where_it_is(ports, zero_at):
     meter = Gavazzi(345)
     pin(meter, zero_at, "0000 0000")
-    bench = await bare_line(meter)
-    await bench.detect()
+    bench = await BareLine.start(ports, meter)
     assert await bench.poll(["current_n"]) == {
         "current_n": pytest.approx(meter.sample.neutral_current, abs=0.001)
     }

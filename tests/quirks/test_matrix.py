@@ -11,12 +11,10 @@ from functools import cache
 import pytest
 
 from custom_components.modbus_meters.bus.errors import BusError
-from custom_components.modbus_meters.meters import detection
 from custom_components.modbus_meters.meters.codecs import HOLDING
-from custom_components.modbus_meters.meters.errors import MeterError, UnknownDeviceError
+from custom_components.modbus_meters.meters.errors import MeterError
 from custom_components.modbus_meters.meters.fields import Pace
 from custom_components.modbus_meters.meters.poller import Health
-from custom_components.modbus_meters.meters.registry import FAMILIES
 from simulator import site
 from simulator.load import Sample, SteadyLoad
 from simulator.quirks import Lacking, OneRequest, Reaction, ReadLimit, addresses_of
@@ -67,8 +65,7 @@ class Sound:
         simulated.measure(Sample(SteadyLoad().phases[: simulated.phase_count]), 900)
         # Its clock stands still, and working its tables out takes most of the time.
         simulated.respond = cache(simulated.respond)
-        bench = await BareLine.open(ports, simulated)
-        await detect(bench, name)
+        bench = await BareLine.start(ports, simulated, *name.split(":"))
         set_up = answered(bench)
         values = await poll(bench)
         await bench.scheduler.close()
@@ -104,7 +101,7 @@ class Sound:
             bench = await BareLine.open(stack, simulated)
             simulated.quirks = [quirk]
             if from_the_start:
-                await detect(bench, self.name)
+                await bench.detect(1, *self.name.split(":"))
             else:
                 bench.restore(self.bench.meter.profile)
             values = await poll(bench)
@@ -152,17 +149,6 @@ class Sound:
 
 def overlap(one, other):
     return max(one.start, other.start) < min(one.stop, other.stop)
-
-
-async def detect(bench, name):
-    """Set a meter up, and name its model as the owner would if it cannot tell."""
-    family, model = name.split(":")
-    profile = await detection.detect(bench.scheduler, 1, [FAMILIES[family]])
-    if profile.identity.needs_model:
-        if model not in FAMILIES[family].models_to_name:
-            raise UnknownDeviceError
-        profile = profile.named(model)
-    bench.restore(profile)
 
 
 def answered(bench):

@@ -8,9 +8,8 @@ from simulator.families.hager import Hager
 from simulator.families.neris import Neris
 from simulator.families.socomec import Socomec
 from simulator.load import SteadyLoad
-from simulator.meter import RefusalError
 from simulator.quirks import Lacking, Reaction, ReadLimit
-from tests.families.word_meters import pin
+from tests.families.word_meters import ignoring, pin
 from tests.integration.dialog import Dialog, add_automatic_hub
 from tests.reliability.conftest import imported, used
 
@@ -25,20 +24,6 @@ def assert_shown(rig, meter):
     assert rig.value("power") == meter.sample.total.active
     assert rig.value("energy_import") == pytest.approx(imported(meter), abs=0.2)
     assert not meter.writes
-
-
-def ignoring(meter):
-    """Make a meter silent wherever it would refuse."""
-    respond = meter.respond
-
-    def quietly(request):
-        try:
-            return respond(request)
-        except RefusalError:
-            return None
-
-    meter.respond = quietly
-    return meter
 
 
 async def search(rig, last=16):

@@ -1,8 +1,8 @@
 """The two meters with a calendar, and what their own calendars do."""
 
 from contextlib import contextmanager
+from copy import deepcopy
 from datetime import UTC, datetime, timedelta
-from zoneinfo import ZoneInfo
 
 from homeassistant.exceptions import HomeAssistantError, ServiceValidationError
 import pytest
@@ -11,8 +11,8 @@ from custom_components.modbus_meters.hub.tariffs.following import tariffs_of
 from simulator.families.gavazzi import Gavazzi
 from simulator.families.neris import Neris
 from simulator.families.neris.settings import AUTO
+from tests.families.bare_line import LISBON
 
-LISBON = ZoneInfo("Europe/Lisbon")
 QUIET = {"scan_interval": 300, "energy_interval": 300}
 SELECTED_YEAR = 0x60E9
 
@@ -33,6 +33,12 @@ def tariff_at(meter, wall):
         return meter.calendar.tariff_at(wall.replace(tzinfo=UTC).timestamp())
     position = meter.em341.calendar.position(wall)
     return None if position.slot is None else position.tariff
+
+
+def contents(meter):
+    """Return a copy of a meter's calendar."""
+    is_neris = isinstance(meter, Neris)
+    return deepcopy(vars(meter.calendar) if is_neris else meter.em341.calendar)
 
 
 def known(rig):

@@ -5,12 +5,11 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from simulator.families.gavazzi.tariff_calendar import Dates, DayType, Holidays, Slot
+from tests.history.books import starting
 
 from .meters import QUIET, alternating, changes, em341, fails, period, refused, written
 
-pytestmark = pytest.mark.parametrize(
-    "warp", [datetime(2027, 6, 1, tzinfo=UTC)], indirect=True, ids=["2027"]
-)
+pytestmark = starting("2027-06-01T00:00")
 
 SEASONS = {
     "summer": {"from": "1 Apr", "to": "31 Oct"},

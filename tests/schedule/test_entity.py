@@ -14,6 +14,7 @@ from pytest_homeassistant_custom_component.common import (
 from simulator.families.gavazzi.tariff_calendar import Dates, Holidays
 from simulator.families.neris.tariffs import Holiday, TariffRange
 from simulator.faults import Fault
+from tests.history.books import starting
 
 from .meters import LISBON, QUIET, em341, neris, period, tariff_at
 
@@ -34,12 +35,6 @@ SEASONAL = {
     ],
     "default_tariff": 1,
 }
-
-
-def starting(*moment):
-    return pytest.mark.parametrize(
-        "warp", [datetime(*moment, tzinfo=UTC)], indirect=True, ids=[str(moment)]
-    )
 
 
 def utc(*moment):
@@ -119,7 +114,7 @@ async def test_it_is_read_slowly_once_enabled_and_never_writes(rig, build):
     assert current(rig) == "unavailable"
 
 
-@starting(2027, 3, 1)
+@starting("2027-03-01T00:00")
 @pytest.mark.parametrize(
     ("build", "schedule", "holiday"),
     [(neris, WEEKLY, {"tariff": 4}), (em341, SEASONAL, {"eve": True})],
@@ -155,7 +150,7 @@ async def test_the_state_follows_the_meter_through_a_clock_change(rig, build, se
         await rig.run(1800)
 
 
-@starting(2027, 6, 1, 16, 50)
+@starting("2027-06-01T16:50")
 async def test_an_automation_runs_when_a_period_starts(rig):
     await start(rig, neris())
     await rig.action("set_tariff_schedule", **WEEKLY)
@@ -177,7 +172,7 @@ async def test_an_automation_runs_when_a_period_starts(rig):
     assert [call.data["tariff"] for call in calls] == ["T3"]
 
 
-@starting(2027, 6, 1, 12)
+@starting("2027-06-01T12:00")
 async def test_holidays_that_cannot_be_seen_leave_days_out(rig):
     meter = em341(read_limit=20)
     meter.em341.calendar.holidays[2028] = Holidays((Dates(101, 103),) * 10, eves=1)
@@ -202,7 +197,7 @@ async def test_holidays_that_cannot_be_seen_leave_days_out(rig):
     assert await days_shown() == {1, 2, 3, 4}
 
 
-@starting(2027, 6, 1, 12)
+@starting("2027-06-01T12:00")
 async def test_a_poll_in_the_middle_of_an_action_is_not_shown(rig):
     await start(rig, em341())
     await rig.action("set_tariff_schedule", **WEEKLY)
@@ -216,7 +211,7 @@ async def test_a_poll_in_the_middle_of_an_action_is_not_shown(rig):
     assert not [e for e in changed if e.data["entity_id"] == rig.entity_id(KEY)]
 
 
-@starting(2027, 6, 1, 12)
+@starting("2027-06-01T12:00")
 async def test_no_period_is_shown_while_the_calendar_does_not_rule(rig):
     forced, switched_off = neris(), em341(unit_id=2)
     forced.settings.tariff_sources = 0xFF
@@ -234,7 +229,7 @@ async def test_no_period_is_shown_while_the_calendar_does_not_rule(rig):
         assert rig.state(KEY, meter) == "on"
 
 
-@starting(2027, 6, 1, 12)
+@starting("2027-06-01T12:00")
 async def test_periods_follow_a_clock_that_is_wrong(rig):
     await start(rig, neris(clock_error=-3600), "sync_clock")
     await rig.action("set_tariff_schedule", **WEEKLY)
@@ -248,7 +243,7 @@ async def test_periods_follow_a_clock_that_is_wrong(rig):
     ]
 
 
-@starting(2027, 3, 20)
+@starting("2027-03-20T00:00")
 async def test_periods_follow_a_clock_without_summer_time(rig):
     meter = em341()
     meter.em341.fixed_offset = timedelta()
@@ -258,7 +253,7 @@ async def test_periods_follow_a_clock_without_summer_time(rig):
     assert tariffs == counted(meter, tariffs, UTC)
 
 
-@starting(2027, 6, 1, 12)
+@starting("2027-06-01T12:00")
 async def test_neither_the_past_nor_a_disputed_time_is_shown(rig):
     meter = neris()
     meter.calendar.ranges[:2] = (
@@ -278,7 +273,7 @@ async def test_neither_the_past_nor_a_disputed_time_is_shown(rig):
     assert current(rig) == "unavailable"
 
 
-@starting(2027, 6, 1, 12)
+@starting("2027-06-01T12:00")
 async def test_the_old_schedule_is_not_shown_if_the_new_one_cannot_be_polled(rig):
     await start(rig, neris())
     await rig.action("set_tariff_schedule", **WEEKLY)
@@ -296,7 +291,7 @@ async def test_the_old_schedule_is_not_shown_if_the_new_one_cannot_be_polled(rig
     assert current(rig) == "T4"
 
 
-@starting(2027, 6, 1, 12)
+@starting("2027-06-01T12:00")
 async def test_the_old_schedule_is_not_shown_after_a_cancelled_action(rig):
     meter = neris()
     await start(rig, meter)

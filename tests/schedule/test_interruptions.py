@@ -1,7 +1,6 @@
 """A line that fails in the middle of an action."""
 
 from copy import deepcopy
-from datetime import UTC, datetime
 from itertools import count
 
 from homeassistant.exceptions import HomeAssistantError
@@ -9,14 +8,13 @@ import pytest
 
 from simulator.families.neris import Neris
 from simulator.faults import Fault
+from tests.history.books import starting
+from tests.writes.meddling import is_write
 
-from .meters import QUIET, em341, fails, neris, period
+from .meters import QUIET, contents, em341, fails, neris, period
 
-pytestmark = pytest.mark.parametrize(
-    "warp", [datetime(2027, 6, 1, tzinfo=UTC)], indirect=True, ids=["2027"]
-)
+pytestmark = starting("2027-06-01T00:00")
 
-WRITE_FUNCTIONS = (0x06, 0x10)
 OLD_WEEK = {"periods": [period("sat-sun", 8, 20, 3)], "default_tariff": "none"}
 NEW_WEEK = {"periods": [period("fri", 22, 6, 2)], "default_tariff": "none"}
 NEW_SEASON = {
@@ -38,10 +36,6 @@ def is_neris(meter):
     return isinstance(meter, Neris)
 
 
-def contents(meter):
-    return deepcopy(vars(meter.calendar) if is_neris(meter) else meter.em341.calendar)
-
-
 def restore(meter, saved):
     """Put a calendar back in place, since the meter's rows refer to its parts."""
     if is_neris(meter):
@@ -60,7 +54,7 @@ def die_at_write(line, number, fault):
     """Spoil a write, and lose every request after it."""
     writes = count()
     fatal = line.inject(
-        fault, when=lambda pdu: pdu[0] in WRITE_FUNCTIONS and next(writes) == number
+        fault, when=lambda pdu: is_write(pdu) and next(writes) == number
     )
     line.inject(Fault.REQUEST_LOST, when=lambda _: not fatal.count, count=10_000)
 
@@ -131,8 +125,6 @@ async def test_one_spoilt_word_does_not_spoil_a_table(rig, fault):
 
 async def test_a_write_that_never_arrives_has_changed_nothing(rig):
     await rig.start(neris(), options=QUIET, settle=5)
-    rig.line.inject(
-        Fault.REQUEST_LOST, when=lambda pdu: pdu[0] in WRITE_FUNCTIONS, count=10_000
-    )
+    rig.line.inject(Fault.REQUEST_LOST, when=is_write, count=10_000)
     with fails("calendar_unchanged"):
         await rig.action("set_tariff_schedule", **NEW_WEEK)

@@ -7,7 +7,7 @@ import pytest
 from custom_components.modbus_meters.meters.commands import Commands
 from custom_components.modbus_meters.meters.errors import MeterError
 from simulator.meter import ILLEGAL_VALUE, RefusalError
-from tests.families.word_meters import Bench
+from tests.families.bare_line import Bench
 
 
 async def commanded(ports, simulated):

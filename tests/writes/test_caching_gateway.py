@@ -1,6 +1,5 @@
 """Writes through a gateway that answers repeated reads from memory."""
 
-from datetime import UTC, datetime
 import math
 
 from homeassistant.helpers import issue_registry as ir
@@ -15,14 +14,13 @@ from simulator.families.socomec import Socomec
 from simulator.faults import Fault
 from tests.families.bare_line import LISBON
 from tests.families.word_meters import fails_with
+from tests.history.books import starting
 from tests.reliability.conftest import numbers, used, watch
 from tests.schedule.meters import em341, neris, period
 
 from .meddling import is_write
 
-IN_2027 = pytest.mark.parametrize(
-    "warp", [datetime(2027, 6, 1, 12, tzinfo=UTC)], indirect=True, ids=["2027"]
-)
+IN_2027 = starting("2027-06-01T12:00")
 
 
 @pytest.fixture

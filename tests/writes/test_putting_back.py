@@ -1,7 +1,6 @@
 """A write that leaves neither the old nor the new value is undone."""
 
 from copy import deepcopy
-from datetime import UTC, datetime
 
 import pytest
 
@@ -12,14 +11,12 @@ from simulator.families.socomec import Socomec
 from simulator.faults import Fault
 from tests.families.bare_line import LISBON
 from tests.families.word_meters import fails_with, fill, pin, stopped
-from tests.schedule.meters import QUIET, em341, neris, period
-from tests.schedule.test_interruptions import contents
+from tests.history.books import starting
+from tests.schedule.meters import QUIET, contents, em341, neris, period
 
 from .meddling import commanded, ends_in, is_write, refuse_writes, setting, writes_to
 
-IN_2027 = pytest.mark.parametrize(
-    "warp", [datetime(2027, 6, 1, 12, tzinfo=UTC)], indirect=True, ids=["2027"]
-)
+IN_2027 = starting("2027-06-01T12:00")
 
 
 def others_than(old, control):

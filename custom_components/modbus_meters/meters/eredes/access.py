@@ -36,15 +36,7 @@ async def survey(
 ) -> Access:
     """Ask for the needed values, and take the access profile as a hint for the rest."""
     bitmap = await registers.find(value(ACCESS_PROFILE, sizes[ACCESS_PROFILE]))
-    # The profile's bit order is unconfirmed, so each is a theory that answers test.
-    theories = [
-        {at for at in present if not bitmap[at // 8] >> (at % 8 ^ flip) & 1}
-        for flip in (0, 7)
-        if bitmap
-    ]
-    if not all(theories):
-        # One of them has everything open, as is usual.
-        theories = []
+    theories = _theories(bitmap, present) if bitmap else []
     refused: set[int] = set()
     answered = {ACCESS_PROFILE} if bitmap else set()
     suspected: set[int] = set()
@@ -78,6 +70,16 @@ async def survey(
                 size = rules.size(block.start, block.stop) * 3 // 4
         waiting -= refused
     return Access(refused, doubtful() - refused, size)
+
+
+def _theories(bitmap: bytes, present: set[int]) -> list[set[int]]:
+    """Return what the access profile closes in each bit order, which answers test."""
+    theories = [
+        {at for at in present if not bitmap[at // 8] >> (at % 8 ^ flip) & 1}
+        for flip in (0, 7)
+    ]
+    # Usually one of them has everything open.
+    return theories if all(theories) else []
 
 
 async def _answers(

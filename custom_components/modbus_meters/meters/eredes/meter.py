@@ -1,26 +1,24 @@
 """Identifies an EMI, and describes what it has and lets us read."""
 
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import replace
 from datetime import UTC, tzinfo
-import struct
 from typing import override
 
-from ...bus.errors import NoReplyError, RefusedError
+from ...bus.errors import RefusedError
 from ...bus.planner import MAX_READ_SIZE
 from ...bus.scheduler import Pacing
 from ...bus.settings import LineFormat
 from .. import quantities as q
-from ..codecs import Span, octets, printable
+from ..codecs import Span, printable
 from ..errors import AccessDeniedError
 from ..fields import Field
 from ..meter import Features, Identity, Meter, Profile, first_of_each, read_serial
 from ..registers import Registers, is_blank
-from . import access, layout, readings
+from . import access, layout, probing, readings
 from .cycles import cycles
 from .load_profile import LoadProfile
-from .values import ACCESS_DENIED, U16, U32, value
+from .values import ACCESS_DENIED, U32, read_any_size, value
 
 MAKERS = {
     0x0065: "Janz",
@@ -29,19 +27,8 @@ MAKERS = {
     0x0103: "ZIV",
     0x011A: "Kaifa",
 }
-THREE_PHASE_BIT = 0x10
 MAX_POWERS = {False: 25, True: 75}
-ONE_PHASE_LIMIT = 230 * 60
-"""The VA above which a contract is taken to need three phases."""
-LOAD_MARGIN = 1.25
-"""How much the load may rise between two requests."""
-# From the voltage and the current in tenths, with 0.2 A to spare for the rounding.
-_FIRST_PHASE_VA = octets(0x006C, 4).map(
-    lambda data: int.from_bytes(data[:2]) * (int.from_bytes(data[2:]) + 2) / 100
-)
-_IMPORT_PLUS_EXPORT = octets(0x0079, 8, length=2).map(
-    lambda data: sum(struct.unpack(">II", data))
-)
+"""The kW, by whether it has three phases."""
 
 
 _MODEL_CODE = value(0x0003, 6).map(lambda code: None if is_blank(code) else code)
@@ -82,7 +69,7 @@ class Eredes(Meter):
     async def identify(cls, registers: Registers) -> Identity | None:
         try:
             # Ten bytes in reply to one register set it apart from any other device.
-            if await _size_of(registers, cls.mark.address) != cls.mark.size:
+            if len(await read_any_size(registers, cls.mark.address)) != cls.mark.size:
                 return None
             serial_number = await read_serial(registers, cls.serial_numbers)
         except RefusedError as refusal:
@@ -104,8 +91,10 @@ class Eredes(Meter):
     @classmethod
     @override
     async def probe(cls, registers: Registers, identity: Identity) -> Features:
-        edition = await _edition(registers)
-        three_phase = await _has_three_phases(registers, identity)
+        is_known = identity.manufacturer in MAKERS.values()
+        code = bytes.fromhex(identity.model_id or "") if is_known else None
+        edition = await probing.find_edition(registers)
+        three_phase = await probing.has_three_phases(registers, code)
         present = layout.addresses(edition, three_phase=three_phase)
         needed = {
             span.address
@@ -128,15 +117,16 @@ class Eredes(Meter):
         three_phase = features["three_phase"]
         offered = layout.addresses(features["edition"], three_phase=three_phase)
         offered -= set(features["refused"])
+        surely_open = offered - set(features["doubtful"])
         self.rules = access.read_rules(
             layout.sizes(features["edition"]),
-            offered - set(features["doubtful"]),
+            surely_open,
             features.get("read_size", MAX_READ_SIZE),
         )
         self.readings = _best(_candidates(zone, three_phase), offered)
         self.max_power = MAX_POWERS[three_phase]
         self.write_address = _write_address
-        self.cycles = cycles(self.readings, offered - set(features["doubtful"]))
+        self.cycles = cycles(self.readings, surely_open)
         self.history = LoadProfile(
             features, zone, MAX_POWERS[three_phase], self.cycles.witnesses
         )
@@ -173,24 +163,6 @@ def _best(fields: Iterator[Field], addresses: set[int]) -> list[Field]:
     )
 
 
-async def _size_of(registers: Registers, address: int) -> int:
-    request = struct.pack(">BHH", registers.read_function, address, 1)
-    return len(await registers.unit.query(request))
-
-
-async def _edition(registers: Registers) -> int:
-    status = await registers.find(U16.whole(layout.STATUS))
-    if status is None:
-        with suppress(RefusedError, NoReplyError):
-            size = await _size_of(registers, layout.PROFILE_COLUMNS)
-            if size == layout.sizes(2020)[layout.PROFILE_COLUMNS]:
-                return 2020
-        # The older edition is the safe one, since the newer has all of it.
-        return 2017
-    # Each edition so far has kept all of the one before.
-    return 2020 if status >> 12 & 0b11 else 2017
-
-
 async def _check_partly_open(registers: Registers) -> None:
     for source in (U32(0x0016), U32(0x0079)):
         if await registers.find(source) is not None:
@@ -208,33 +180,6 @@ async def _firmware(registers: Registers) -> str | None:
     return (
         " ".join(filter(None, (_name(data[at : at + 5]) for at in (0, 5, 10)))) or None
     )
-
-
-async def _has_three_phases(registers: Registers, identity: Identity) -> bool:
-    """Ask for the other phases, unless that is expected to be refused."""
-    known = identity.manufacturer in MAKERS.values()
-    code = bytes.fromhex(identity.model_id or "")
-    marked = known and bool(code[2] & THREE_PHASE_BIT)
-    # The bit's meaning is inferred, so other signs count too.
-    if known and not marked and not await _exceeds_one_phase(registers):
-        return False
-    try:
-        # A single-phase meter refuses these, or answers with zeros.
-        if not is_blank(await registers.read(Span(0x006E, 3, 6))):
-            return True
-    except RefusedError as refusal:
-        if refusal.code == ACCESS_DENIED:
-            return marked
-    return marked and await _exceeds_one_phase(registers)
-
-
-async def _exceeds_one_phase(registers: Registers) -> bool:
-    """Return whether the contract or the load seems too much for the first phase."""
-    if (await registers.find(U32(0x0012)) or 0) > ONE_PHASE_LIMIT:
-        return True
-    carried = await registers.find(_FIRST_PHASE_VA)
-    flowing = await registers.find(_IMPORT_PLUS_EXPORT)
-    return bool(carried and flowing and flowing > LOAD_MARGIN * carried)
 
 
 async def _write_address(registers: Registers, unit_id: int) -> None:

@@ -18,7 +18,7 @@ from ..registers import Registers
 from ..times import DAY
 from .layout import CLOCK, PROFILE_COLUMNS, STATUS
 from .profile_columns import FIXED_IDS, Column, known_columns
-from .values import CLOCK_SIZE, U32
+from .values import CLOCK_SIZE, U32, read_any_size
 
 PERIOD, IN_USE = 0x0081, 0x0082
 LARGEST_CAPACITY = 2**20
@@ -104,9 +104,9 @@ class Description:
 
     async def _columns(self, registers: Registers) -> tuple[Column, ...]:
         """Take a list of any length, which an update changes, once it repeats."""
-        request = struct.pack(">BHH", registers.read_function, PROFILE_COLUMNS, 1)
         for _ in range(MOST_READINGS):
-            before, self._ids = self._ids, await registers.unit.query(request)
+            before = self._ids
+            self._ids = await read_any_size(registers, PROFILE_COLUMNS)
             if self._ids == before:
                 break
         else:

@@ -5,6 +5,7 @@ import struct
 
 from ..codecs import Integer, Source, octets, wall_time
 from ..errors import ImplausibleError
+from ..registers import Registers
 
 ACCESS_DENIED = 0x81
 CLOCK_SIZE = 12
@@ -21,6 +22,12 @@ U32 = Integer(4, missing=2**32 - 1, length=1)
 def value(address: int, size: int) -> Source[bytes]:
     """Return the bytes of one value."""
     return octets(address, size, length=1)
+
+
+async def read_any_size(registers: Registers, address: int) -> bytes:
+    """Return one value, however many bytes the meter sends."""
+    request = struct.pack(">BHH", registers.read_function, address, 1)
+    return await registers.unit.query(request)
 
 
 def decode_clock(data: bytes, zone: tzinfo) -> datetime | None:

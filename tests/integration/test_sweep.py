@@ -14,7 +14,7 @@ from simulator.families.hager import Hager
 from simulator.families.neris import Neris
 from simulator.families.socomec import Socomec
 from simulator.faults import Fault
-from tests.quirks.test_set_up import ignoring
+from tests.families.word_meters import ignoring
 from tests.reliability.conftest import without_debugging  # noqa: F401
 
 from .dialog import Dialog, add_automatic_hub

@@ -3,13 +3,11 @@
 import asyncio
 from collections.abc import Callable, Iterable
 
-from homeassistant.core import callback
 from homeassistant.helpers import entity_registry as er
 from homeassistant.helpers.entity import Entity
 from homeassistant.helpers.entity_platform import EntityPlatform
 
 from ..const import DOMAIN
-from ..meters.fields import Pace
 from .runtime import MeterRuntime
 
 type Entities = Callable[[MeterRuntime], Iterable[Entity]]
@@ -31,23 +29,15 @@ class Offer:
 
     async def async_start(self) -> None:
         """Add the entities, and follow the meter until it stops."""
-        self._runtime.after_entities_change.append(self._revise_soon)
+        self._runtime.after_entities_change.append(self._revise)
         self._runtime.resources.push_async_callback(self._stop)
         await self._revise()
 
-    @callback
-    def _revise_soon(self) -> None:
-        async def revise() -> None:
-            if await self._revise():
-                self._runtime.async_request_poll([Pace.LIVE])
-
-        self._runtime.entry.async_create_task(self._runtime.hass, revise())
-
-    async def _revise(self) -> bool:
-        """Delete those that are gone and add the new; return whether there are any."""
+    async def _revise(self) -> None:
+        """Delete those that are gone, and add the new."""
         async with self._changing:
             if self._has_stopped:
-                return False
+                return
             wanted = {str(e.unique_id): e for e in self._entities(self._runtime)}
             before, self._offered = self._offered, set(wanted)
             registry = er.async_get(self._runtime.hass)
@@ -59,7 +49,6 @@ class Offer:
             await self._platform.async_add_entities(
                 new, config_subentry_id=self._runtime.subentry.subentry_id
             )
-            return bool(new)
 
     async def _stop(self) -> None:
         self._has_stopped = True

@@ -72,7 +72,7 @@ class MeterRuntime:
         self.after_poll: list[CALLBACK_TYPE] = []
         """Called only if the meter has answered."""
         self.after_counters: list[CALLBACK_TYPE] = []
-        self.after_entities_change: list[CALLBACK_TYPE] = []
+        self.after_entities_change: list[Callable[[], Awaitable[None]]] = []
         self.parts = HassDict()
         """What is attached to it, under keys that only their owners know."""
         self.resources = AsyncExitStack()
@@ -175,11 +175,10 @@ class MeterRuntime:
 
         return stop
 
-    @callback
-    def async_revise_entities(self) -> None:
+    async def async_revise_entities(self) -> None:
         """Announce that the meter may have gained or lost some entities."""
-        for listener in self.after_entities_change:
-            listener()
+        for revise in self.after_entities_change:
+            await revise()
 
     @callback
     def async_request_poll(self, paces: Iterable[Pace]) -> None:
@@ -235,8 +234,13 @@ class MeterRuntime:
 
     def hearsay_changed(self) -> None:
         """Remember what was overheard, and give it entities."""
+
+        async def show() -> None:
+            await self.async_revise_entities()
+            self.async_request_poll([Pace.LIVE])
+
         self.store.async_save_soon()
-        self.async_revise_entities()
+        self.entry.async_create_task(self.hass, show())
 
     def _time_refresh(self) -> None:
         # The first comes at once, and not with the hub's clock.

@@ -44,8 +44,12 @@ def entities(runtime: MeterRuntime) -> Iterator[SensorEntity]:
 
 async def async_watch(runtime: MeterRuntime) -> None:
     """Have the sensors come and go with the prices."""
-    stop = pricing_of(runtime).async_listen(runtime.async_revise_entities)
-    runtime.resources.callback(stop)
+
+    @callback
+    def changed() -> None:
+        runtime.entry.async_create_task(runtime.hass, runtime.async_revise_entities())
+
+    runtime.resources.callback(pricing_of(runtime).async_listen(changed))
 
 
 class PriceSensor(MeterEntity, SensorEntity):

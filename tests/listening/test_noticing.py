@@ -60,6 +60,20 @@ async def test_a_master_that_starts_before_the_first_search_is_noticed(scene, st
     assert rig.port.bytes_sent == 0
 
 
+async def test_the_offer_can_fail_and_be_declined(scene):
+    rig = (await scene.wire(None)).rig
+    await scene.add_hub(listen_only=False)
+    master = await scene.poll(MASTERS["wallbox"])
+    dialog = await (await Dialog.for_meter(rig, "manual")).submit()
+
+    rig.port.unplug()
+    assert (await dialog.submit()).error == "port_missing"
+    rig.port.plug()
+    assert (await dialog.submit(listen_only=False)).result["step_id"] == "user"
+    assert "listen_only" not in rig.entry.data
+    assert (rig.port.bytes_sent, master.spoiled) == (0, 0)
+
+
 async def test_noise_is_no_master(scene):
     rig = (await scene.wire("wallbox")).rig
     rig.line.reception = Reception(loss=1, traceless=0)

@@ -6,6 +6,7 @@ import pytest
 from custom_components.modbus_meters.const import DOMAIN
 from simulator.families.eredes import Eredes
 from simulator.masters import MASTERS
+from simulator.masters.routines import Routine, read
 from simulator.reception import Reception
 from tests.integration.dialog import Dialog
 from tests.reliability.conftest import (
@@ -138,6 +139,40 @@ async def test_the_repair_goes_with_the_master_unless_it_is_ignored(scene):
     master.start()
     await rig.run(150)
     assert repairs(rig)["other_master"].dismissed_version
+
+
+NINE_READS = Routine(steady=[read(3, 0, 2)] * 9, round_time=(3600, 3600), pause=0.5)
+
+
+async def test_ten_requests_for_less_than_three_checks_raise_no_repair(scene):
+    rig = await polling_hub(scene)
+    await scene.poll(NINE_READS)
+    await rig.run(80)
+    await scene.poll(NINE_READS)
+    await rig.run(115)
+    assert not repairs(rig)
+
+
+async def test_the_repair_stays_while_any_request_is_heard(scene):
+    rig = await polling_hub(scene)
+    master = await scene.poll(MASTERS["wallbox"])
+    await rig.run(150)
+    await master.stop()
+    await rig.run(90)
+    await scene.poll(NINE_READS)
+    await rig.run(110)
+    assert set(repairs(rig)) == {"other_master"}
+
+
+async def test_a_hub_that_listens_forgets_that_the_repair_was_ignored(scene):
+    rig = await polling_hub(scene)
+    await scene.poll(MASTERS["wallbox"])
+    await rig.run(150)
+    ir.async_ignore_issue(rig.hass, DOMAIN, repairs(rig)["other_master"].issue_id, True)
+    dialog = await Dialog.for_hub(rig.hass, "serial", rig.entry)
+    assert (await dialog.submit(listen_only=True)).outcome == "reconfigure_successful"
+    await rig.run(5)
+    assert not repairs(rig)
 
 
 async def test_a_han_port_cannot_be_switched_to_listening(rig):

@@ -28,8 +28,8 @@ PATIENCE = {
 """How long each finding has to last."""
 LEAST_REQUESTS = 10
 
-type _Look = Callable[[str | None], str | None]
-"""Returns what is wrong now, given what was at the check before."""
+type _Look = Callable[[bool], str | None]
+"""Returns what is wrong now, given whether a repair is raised."""
 
 
 @callback
@@ -37,25 +37,29 @@ def async_watch(
     hass: HomeAssistant, entry: ConfigEntry, scheduler: Scheduler
 ) -> CALLBACK_TYPE:
     """Keep the repairs current until the returned function is called."""
-    if earshot := earshot_of(scheduler):
-        look = _look_at_tap(earshot)
-    elif isinstance(scheduler.link, PymodbusLink):
+    if isinstance(scheduler.link, PymodbusLink):
         look = _look_for_master(scheduler.link)
     else:
-        return lambda: None
+        ir.async_delete_issue(hass, DOMAIN, _issue_id(entry, OTHER_MASTER))
+        if not (earshot := earshot_of(scheduler)):
+            return lambda: None
+        look = _look_at_tap(earshot)
     finding: str | None = None
     lasted = timedelta()
+
+    def is_raised() -> bool:
+        return finding is not None and lasted >= PATIENCE[finding]
 
     @callback
     def check(_: datetime) -> None:
         nonlocal finding, lasted
         # The port of a hub without meters is closed.
-        found = look(finding) if entry.subentries else None
+        found = look(is_raised()) if entry.subentries else None
         if found != finding:
             _withdraw(hass, entry, finding)
             finding, lasted = found, timedelta()
         lasted += CHECK_INTERVAL
-        if finding and lasted >= PATIENCE[finding]:
+        if finding and is_raised():
             _raise(hass, entry, finding)
 
     stop_checking = async_track_time_interval(
@@ -71,8 +75,8 @@ def async_watch(
 
 
 def _look_for_master(link: PymodbusLink) -> _Look:
-    def look(before: str | None) -> str | None:
-        least = 1 if before else LEAST_REQUESTS
+    def look(is_raised: bool) -> str | None:
+        least = 1 if is_raised else LEAST_REQUESTS
         return OTHER_MASTER if link.foreign_requests >= least else None
 
     return look
@@ -81,7 +85,7 @@ def _look_for_master(link: PymodbusLink) -> _Look:
 def _look_at_tap(earshot: Earshot) -> _Look:
     totals = earshot.totals()
 
-    def look(before: str | None) -> str | None:
+    def look(is_raised: bool) -> str | None:
         nonlocal totals
         reason, _ = explain(earshot.trouble(totals))
         totals = earshot.totals()
@@ -90,11 +94,15 @@ def _look_at_tap(earshot: Earshot) -> _Look:
     return look
 
 
+def _issue_id(entry: ConfigEntry, kind: str | None) -> str:
+    return f"{kind}_{entry.entry_id}"
+
+
 def _raise(hass: HomeAssistant, entry: ConfigEntry, kind: str) -> None:
     ir.async_create_issue(
         hass,
         DOMAIN,
-        f"{kind}_{entry.entry_id}",
+        _issue_id(entry, kind),
         data={"kind": kind, "entry_id": entry.entry_id},
         is_fixable=kind == OTHER_MASTER,
         severity=ir.IssueSeverity.WARNING,
@@ -105,6 +113,6 @@ def _raise(hass: HomeAssistant, entry: ConfigEntry, kind: str) -> None:
 
 def _withdraw(hass: HomeAssistant, entry: ConfigEntry, kind: str | None) -> None:
     """Keep an ignored repair, or it would return each time that an inverter wakes."""
-    issue = ir.async_get(hass).async_get_issue(DOMAIN, f"{kind}_{entry.entry_id}")
+    issue = ir.async_get(hass).async_get_issue(DOMAIN, _issue_id(entry, kind))
     if issue and not issue.dismissed_version:
         ir.async_delete_issue(hass, DOMAIN, issue.issue_id)

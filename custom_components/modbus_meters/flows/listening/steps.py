@@ -40,10 +40,6 @@ class ListeningFlow(AddingFlow):
         self, user_input: dict[str, Any] | None = None
     ) -> SubentryFlowResult:
         """Offer what was heard, unless the owner has already chosen."""
-        try:
-            self._candidates()
-        except (BusError, MeterError) as error:
-            return self._ask_what_to_hear(error)
         is_chosen = self._input.keys() >= {CONF_UNIT_ID, CONF_MODEL}
         return await self.async_step_heard(dict(self._input) if is_chosen else None)
 
@@ -54,8 +50,8 @@ class ListeningFlow(AddingFlow):
         error = None
         try:
             heard = self._candidates()
-        except MeterError as taken:
-            return self._ask_what_to_hear(taken)
+        except (BusError, MeterError) as failure:
+            return self._ask_what_to_hear(failure)
         if user_input is not None:
             self._input = user_input
             try:

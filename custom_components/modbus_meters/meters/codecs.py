@@ -196,6 +196,11 @@ class Integer:
         return _reverse_words(data) if self.low_word_first else data
 
 
+def unpack_words(data: bytes) -> tuple[int, ...]:
+    """Return the words in some bytes."""
+    return struct.unpack(f">{len(data) // 2}H", data)
+
+
 def _reverse_words(data: bytes) -> bytes:
     return memoryview(data).cast("H")[::-1].tobytes()
 

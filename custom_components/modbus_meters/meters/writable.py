@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from enum import Enum, auto
-import struct
 
 from ..bus.errors import ExceptionCode, NoReplyError, RefusedError
 from ..bus.unit import Unit
+from .codecs import unpack_words
 
 _NOT_CARRIED_OUT = frozenset(
     {
@@ -116,7 +116,7 @@ class Writable:
 
 
 def _in_turn(address: int, data: bytes, meanwhile: int | None) -> list[tuple[int, int]]:
-    first, *others = enumerate(struct.unpack(f">{len(data) // 2}H", data), address)
+    first, *others = enumerate(unpack_words(data), address)
     if meanwhile is None:
         return [first, *others]
     return [(address, meanwhile), *others, first]

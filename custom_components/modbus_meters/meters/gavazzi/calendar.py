@@ -16,7 +16,7 @@ from typing import NamedTuple, override
 
 from ...bus.errors import BusError, GarbledReplyError, RefusedError
 from ...bus.planner import ReadRules
-from ..codecs import WORD, Source, combine
+from ..codecs import WORD, Source, combine, unpack_words
 from ..readback import CHECK_DELAY, outlast_cache
 from ..registers import Registers
 from ..schedule.calendar import TariffCalendar, UnreadableCalendarError
@@ -27,7 +27,6 @@ from . import calendar_tables as codec
 from .calendar_layout import YEAR_COUNT, Em341Outlook, Layout, Period, by_year, lay_out
 from .calendar_tables import DayType, Words
 from .em341 import DAY_TYPE, WALL_TIME
-from .words import unpack_words
 
 TARIFFS_ENABLED = 0x1101
 DAY_TYPES = range(0x6000, 0x6003)

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from ...bus.settings import LineFormat
 from .. import quantities as q
-from ..codecs import WORD, Integer, octets
+from ..codecs import WORD, Integer, octets, unpack_words
 from ..controls import (
     Limits,
     LineControl,
@@ -18,7 +18,7 @@ from ..fields import Kind, option_field, tariff_codes
 from ..registers import Registers
 from .models import CODE, Model
 from .readings import MEASUREMENT_MODE, MODE, MODES
-from .words import SETTINGS, unpack_words
+from .words import SETTINGS
 
 CT_RATIO = 0x1003
 VT_RATIO = 0x1005

@@ -8,7 +8,7 @@ from functools import partial
 
 from ...bus.errors import NoReplyError
 from .. import quantities as q
-from ..codecs import U16, WORD, Source, bit, octets, wall_time
+from ..codecs import U16, WORD, Source, bit, octets, unpack_words, wall_time
 from ..controls import Clock, Limits, Setting, SettingTable, clock_drift
 from ..errors import InvalidRequestError
 from ..fields import PHASE_PAIRS, PHASES, Field, Kind, Pace, Quantity, option_field
@@ -17,7 +17,7 @@ from ..registers import Registers
 from ..schedule.model import SEASON_NAMES
 from .em300_settings import PULSE_WIDTHS
 from .readings import LINE_VOLTAGE_MEAN, VOLTAGE_MEAN
-from .words import SETTINGS, unpack_words
+from .words import SETTINGS
 
 TABLES = (range(0x6500, 0x6506), range(0x6507, 0x650C), range(0x6510, 0x6520))
 WALL_TIME = octets(0x6500, 12).map(lambda data: wall_time(*unpack_words(data)))

@@ -1,14 +1,8 @@
 """How every series is written to: with function 6 alone."""
 
-import struct
-
+from ..codecs import unpack_words
 from ..controls import SettingTable
 from ..registers import Registers
-
-
-def unpack_words(data: bytes) -> tuple[int, ...]:
-    """Return the words in some bytes."""
-    return struct.unpack(f">{len(data) // 2}H", data)
 
 
 async def write_words(registers: Registers, address: int, data: bytes) -> None:

@@ -15,7 +15,8 @@ from simulator.families.eredes import Eredes
 from simulator.families.hager import Hager
 from simulator.faults import Fault
 from simulator.load import IDLE, Phase, SteadyLoad
-from tests.quarter_hour.conftest import FORECAST, KEYS, PEAK, counting, starting, until
+from tests.history.books import starting
+from tests.quarter_hour.conftest import FORECAST, KEYS, PEAK, counting, until
 
 HOURS, PRICE = "binary_sensor.cheap_hours", "sensor.price"
 HEATER, CAR = "input_boolean.heater", "input_boolean.car"
@@ -229,7 +230,7 @@ async def start_house(rig, hass):
     await rig.start(meter, enable=KEYS, settle=5)
 
 
-@starting(2026, 12, 21, 10, 13)
+@starting("2026-12-21T10:13")
 async def test_loads_pause_to_keep_a_quarter_hour_under_the_limit(hass, rig, use):
     await start_house(rig, hass)
     await turn_on(hass, HEATER, CAR)
@@ -250,7 +251,7 @@ async def test_loads_pause_to_keep_a_quarter_hour_under_the_limit(hass, rig, use
     assert running(hass) == [HEATER]
 
 
-@starting(2026, 12, 21, 10, 13)
+@starting("2026-12-21T10:13")
 async def test_the_limit_rises_to_a_peak_that_is_billed_anyway(hass, rig, use):
     await start_house(rig, hass)
     hass.states.async_set("sensor.peak", "9000")

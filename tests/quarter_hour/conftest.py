@@ -1,7 +1,6 @@
 """Meters whose true energy is known at each boundary."""
 
 import asyncio
-from datetime import UTC, datetime
 import time
 
 import pytest
@@ -16,13 +15,6 @@ PEAK = "power_import_month_peak"
 KEYS = (NET, FORECAST, PEAK)
 SPARING = {"scan_interval": 300, "energy_interval": 300}
 """Options under which whole quarter hours cost little."""
-
-
-def starting(*moment):
-    """Start the test's clock at a time in UTC."""
-    return pytest.mark.parametrize(
-        "warp", [datetime(*moment, tzinfo=UTC)], indirect=True, ids=[""]
-    )
 
 
 def drawing(*watts):

@@ -12,6 +12,7 @@ from simulator.families.gavazzi import Gavazzi
 from simulator.families.hager import Hager
 from simulator.faults import Fault
 from simulator.quirks import Lacking, Reaction
+from tests.history.books import starting
 from tests.reliability.conftest import mend, numbers, watch
 
 from .conftest import (
@@ -23,11 +24,10 @@ from .conftest import (
     counting,
     drawing,
     peak_details,
-    starting,
     until,
 )
 
-pytestmark = starting(2026, 12, 21, 10, 13)
+pytestmark = starting("2026-12-21T10:13")
 UNHURRIED = {"scan_interval": 30, "energy_interval": 60}
 
 

@@ -1,12 +1,13 @@
 """On a meter that another master polls, which cannot be asked at the boundary."""
 
+from tests.history.books import starting
 from tests.listening.conftest import scene  # noqa: F401
 from tests.reliability.conftest import numbers, watch
 
-from .conftest import FORECAST, KEYS, NET, about, drawing, starting, until
+from .conftest import FORECAST, KEYS, NET, about, drawing, until
 
 
-@starting(2026, 12, 21, 9, 54)
+@starting("2026-12-21T09:54")
 async def test_counters_that_pass_by_every_two_minutes(rig, scene):  # noqa: F811
     await scene.start("smartevse-eastron", settle=560)
     await rig.enable(KEYS)

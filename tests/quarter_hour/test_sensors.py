@@ -16,6 +16,7 @@ from simulator.families.neris import Neris
 from simulator.families.socomec import Socomec
 from simulator.load import Phase, Sample
 from simulator.quirks import addresses_of
+from tests.history.books import starting
 from tests.reliability.conftest import numbers, watch
 
 from .conftest import (
@@ -29,12 +30,11 @@ from .conftest import (
     counting,
     drawing,
     peak_details,
-    starting,
     until,
 )
 
 
-@starting(2026, 12, 21, 10, 12)
+@starting("2026-12-21T10:12")
 @pytest.mark.parametrize(
     ("family", "step"),
     [(Eredes, 1), (Gavazzi, 1), (Hager, 1), (Neris, 1), (Socomec, 10)],
@@ -78,7 +78,7 @@ async def test_which_meters_have_them(rig, family, options, present, enabled):
     assert {key for key, entity in ours.items() if not entity.disabled} == set(enabled)
 
 
-@starting(2026, 12, 21, 10, 13)
+@starting("2026-12-21T10:13")
 async def test_a_diverter_sees_the_balance_at_the_pace_of_the_power(rig):
     meter = counting(Eredes, -500, phases=1)
     await rig.start(meter, settle=0)
@@ -95,7 +95,7 @@ async def test_a_diverter_sees_the_balance_at_the_pace_of_the_power(rig):
     assert len(numbers(states)) == len(states) >= 10
 
 
-@starting(2026, 12, 21, 10, 13)
+@starting("2026-12-21T10:13")
 async def test_what_it_costs_a_han_port_and_the_recorder(rig):
     def steady(now):
         gauss = Random(int(now)).gauss
@@ -115,7 +115,7 @@ async def test_what_it_costs_a_han_port_and_the_recorder(rig):
     assert not rig.line.violations
 
 
-@starting(2026, 12, 21, 10, 13)
+@starting("2026-12-21T10:13")
 @pytest.mark.parametrize("how", ["disabled", "no polling"])
 async def test_no_request_at_the_boundary(rig, hass, how):
     meter = counting(Hager, 1000)
@@ -131,7 +131,7 @@ async def test_no_request_at_the_boundary(rig, hass, how):
         assert rig.state(NET) == "unknown"
 
 
-@starting(2026, 12, 21, 10, 13)
+@starting("2026-12-21T10:13")
 async def test_phases_that_import_and_export_at_once(rig):
     await rig.start(counting(Eredes, 2000, -1500), enable=KEYS)
     await until(17)
@@ -139,7 +139,7 @@ async def test_phases_that_import_and_export_at_once(rig):
     assert rig.value(NET) == about(500 / 30 / 1000, 0.005)
 
 
-@starting(2026, 12, 21, 10, 13)
+@starting("2026-12-21T10:13")
 async def test_an_old_reading_of_the_power_is_not_gone_by(rig):
     meter = counting(Hager, 6000)
     options = {"scan_interval": 600, "energy_interval": 30}
@@ -150,7 +150,7 @@ async def test_an_old_reading_of_the_power_is_not_gone_by(rig):
     assert (rig.value(NET), rig.value(FORECAST)) == (about(0.1, 0.001), about(400, 4))
 
 
-@starting(2026, 12, 21, 10, 13)
+@starting("2026-12-21T10:13")
 async def test_the_power_stands_in_for_counters_that_are_seldom_read(rig):
     meter = counting(Hager, 3600)
     await rig.start(meter, options={"energy_interval": 3600}, enable=KEYS)
@@ -159,7 +159,7 @@ async def test_the_power_stands_in_for_counters_that_are_seldom_read(rig):
         assert rig.value(NET) == about(0.060 * (minute - 15), 0.036)
 
 
-@starting(2026, 12, 21, 10, 13)
+@starting("2026-12-21T10:13")
 @pytest.mark.parametrize(("kwh", "is_fine"), [(90_000, True), (140_000, False)])
 async def test_a_float_counter_outgrows_them(rig, kwh, is_fine):
     meter = counting(Eastron, 3600)
@@ -170,7 +170,7 @@ async def test_a_float_counter_outgrows_them(rig, kwh, is_fine):
     assert numbers([rig.state(PEAK)]) == is_fine * [about(3600, 32)]
 
 
-@starting(2026, 12, 21, 10, 13)
+@starting("2026-12-21T10:13")
 async def test_the_highest_quarter_hour_with_its_time(rig):
     meter = counting(Hager, 9000)
     await rig.start(meter, options=SPARING, enable=KEYS)
@@ -223,7 +223,7 @@ async def test_summer_time_begins_and_ends_unnoticed(rig):
     assert (rig.value(PEAK), rig.value(FORECAST)) == (about(2000, 8), about(2000, 20))
 
 
-@starting(2026, 12, 21, 10, 13)
+@starting("2026-12-21T10:13")
 async def test_it_can_be_read_on_request(rig, hass):
     assert await async_setup_component(hass, "homeassistant", {})
     await rig.start(counting(Hager, 3600), options=SPARING, enable=KEYS)

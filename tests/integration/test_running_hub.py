@@ -118,7 +118,7 @@ async def test_a_running_import_goes_on(recorded_rig, change):
 
 
 @pytest.mark.parametrize(
-    ("family", "limit"), [(Gavazzi, 4), (Hager, 3), (Socomec, 7.5), (Neris, 7.5)]
+    ("family", "limit"), [(Gavazzi, 4), (Hager, 3), (Socomec, 7), (Neris, 7)]
 )
 async def test_the_line_time_of_an_eighth_meter(rig, family, limit):
     seven = [used(Hager, unit_id=n, serial=f"341934000{n}") for n in range(1, 8)]

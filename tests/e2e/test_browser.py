@@ -251,6 +251,8 @@ async def test_naming_the_model_of_a_meter_that_is_heard(browser, polled_port):
     await submit_model("Carlo Gavazzi EM340")
     await browser.sees("Success")
     await browser.press("Finish")
+    # A dialog that closes goes back in the history, which would abort the next load.
+    await page.wait_for_function("!history.state?.dialog")
 
     await page.goto(f"/config/integrations/integration/{DOMAIN}")
     await page.locator("ha-config-entry-device-row", has_text="Garage").click()
